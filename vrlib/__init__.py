@@ -1,0 +1,1 @@
+"""Monte Carlo variance reduction with honest error bars."""
