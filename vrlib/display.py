@@ -1,0 +1,67 @@
+"""Numbers shown with the digits that their error supports, and tables of them."""
+
+import html
+import math
+from collections.abc import Sequence
+
+
+def with_error(value: float, stderr: float) -> str:
+    """Write the error to two significant digits, and the value to the same decimal place."""
+    if stderr == 0:
+        return f"{value + 0.0:.12g} ± 0"
+    if math.isinf(stderr):
+        return f"{value + 0.0:.6g} ± unknown"
+    last_place = _exponent(stderr, digits=2) - 1
+    power = _exponent(max(abs(value), stderr), digits=15)
+    if -4 <= power < 7 or (power > 0 and last_place <= 0):
+        decimals = max(0, -last_place)
+        shown = (round(number, -last_place) + 0.0 for number in (value, stderr))
+        return " ± ".join(f"{number:.{decimals}f}" for number in shown)
+    decimals = power - last_place
+    shown = (round(number / 10.0**power, decimals) + 0.0 for number in (value, stderr))
+    return "(" + " ± ".join(f"{number:.{decimals}f}" for number in shown) + f")e{power:+03d}"
+
+
+def factor(value: float) -> str:
+    """Write a ratio, such as a VRF, to three significant digits."""
+    if math.isnan(value):
+        return "unknown"
+    if math.isinf(value):
+        return "∞"
+    if value == 0:
+        return "0"
+    power = _exponent(value, digits=3)
+    if not -4 <= power < 6:
+        return f"{value:.2e}"
+    return f"{round(value, 2 - power):,.{max(0, 2 - power)}f}"
+
+
+def _exponent(value: float, digits: int) -> int:
+    """Return the power of ten of `value`, once it is rounded to `digits` significant digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def text_table(rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+    """Align rows in columns, the first to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+    return "\n".join([*lines, *notes])
+
+
+def html_table(rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
+    """Write the same table for a notebook. The first row is the heading."""
+
+    def line(row: Sequence[str], tag: str) -> str:
+        sides = ["left"] + ["right"] * (len(row) - 1)
+        cells = (
+            f'<{tag} style="text-align: {side}; white-space: nowrap">{html.escape(text)}</{tag}>'
+            for side, text in zip(sides, row, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "".join(line(row, "td") for row in rows[1:])
+    table = f"<table><thead>{line(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"
+    return table + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)

@@ -1,0 +1,93 @@
+"""Points, and the inputs that are made from them.
+
+Techniques never see a distribution. They place *points*: rows of independent uniforms U, or of
+their normal scores Z = Φ⁻¹(U). A problem's inputs are a fixed function of a point, which is why
+every technique works with every distribution.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vrlib.arguments import Array
+
+# The gap between 1 and the float below it. At 0 or 1 itself, a quantile would be infinite.
+EDGE = 2.0**-53
+
+Rotation = Callable[[Array], Array]
+
+
+def inside(uniforms: Array) -> Array:
+    """Return the uniforms, with any that lies on 0 or 1 moved just inside."""
+    return np.clip(uniforms, EDGE, 1 - EDGE)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Rows of uniforms or of normal scores, converted only when the other kind is asked for."""
+
+    values: Array
+    are_scores: bool
+
+    @classmethod
+    def random(cls, rng: np.random.Generator, rows: int, width: int, scores: bool) -> "Points":
+        """Draw independent points of the kind that will be used."""
+        shape = (rows, width)
+        return cls(rng.standard_normal(shape) if scores else rng.random(shape), scores)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: object) -> "Points":
+        return Points(self.values[index], self.are_scores)  # type: ignore[call-overload]
+
+    def uniforms(self) -> Array:
+        """Return the points strictly inside the unit cube."""
+        return inside(ndtr(self.values) if self.are_scores else self.values)
+
+    def scores(self) -> Array:
+        """Return the points as finite standard normal scores."""
+        return self.values if self.are_scores else ndtri(inside(self.values))
+
+
+class Inputs(ABC):
+    """The joint law of a problem's inputs.
+
+    Attributes
+    ----------
+    width : int
+        The coordinates of a point that one draw uses.
+    shape : tuple of int
+        The shape of one draw.
+    prefers_scores : bool
+        Whether a draw is made faster from normal scores than from uniforms.
+    """
+
+    width: int
+    shape: tuple[int, ...]
+    prefers_scores: bool = True
+
+    @abstractmethod
+    def at(self, points: Points) -> Array:
+        """Return the inputs that the points stand for, one draw per row."""
+
+    def log_density(self, x: Array) -> Array:
+        """Return the log of the joint density (or mass) of each row."""
+        raise ValueError(
+            f"{type(self).__name__} inputs have no density to weigh a proposal against; "
+            "use Importance(shift=...), which needs none"
+        )
+
+    def discrete(self) -> Array:
+        """Say, for each input, whether it is discrete."""
+        return np.zeros(self.shape, dtype=bool).ravel()
+
+    def rotation(self, construction: str) -> Rotation:
+        """Return the map from scores in "bridge" or "pca" order to this law's own scores."""
+        raise ValueError(
+            f"the {construction!r} construction needs inputs that are a Brownian path, or the "
+            "normal increments of one"
+        )

@@ -1,0 +1,64 @@
+"""Running means and covariances that lose no digits.
+
+Σy² − (Σy)²/n subtracts two nearly equal numbers: with a mean of 1e9 and a standard deviation of
+1, nothing is left. So each block is centred on its own mean, and blocks are merged exactly:
+
+    mean = mean_a + δ n_b / n,    M = M_a + M_b + δ δᵀ n_a n_b / n,    δ = mean_b − mean_a.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrlib.arguments import Array, IntArray
+
+
+@dataclass(eq=False)
+class Moments:
+    """The moments of k columns, kept apart for each of G groups.
+
+    Attributes
+    ----------
+    count : array of shape (G,)
+    mean : array of shape (G, k)
+    comoment : array of shape (G, k, k)
+        The sums of products of deviations from the group's mean.
+    """
+
+    count: IntArray
+    mean: Array
+    comoment: Array
+
+    @classmethod
+    def empty(cls, groups: int, columns: int) -> "Moments":
+        """Return the moments of no data."""
+        mean, comoment = np.zeros((groups, columns)), np.zeros((groups, columns, columns))
+        return cls(np.zeros(groups, dtype=np.int64), mean, comoment)
+
+    @classmethod
+    def of(cls, columns: Array, counts: IntArray) -> tuple["Moments", Array]:
+        """Return the moments of data of shape (k, n) in consecutive groups, and its deviations."""
+        if len(counts) == 1:
+            mean = columns.mean(axis=1, keepdims=True)
+            deviations = columns - mean
+            return cls(counts, mean.T, (deviations @ deviations.T)[None]), deviations
+        starts = np.cumsum(counts) - counts
+        mean = np.add.reduceat(columns, starts, axis=1) / counts
+        deviations = columns - np.repeat(mean, counts, axis=1)
+        products = [np.add.reduceat(row * deviations, starts, axis=1) for row in deviations]
+        return cls(counts, mean.T, np.transpose(products, (2, 0, 1))), deviations
+
+    def absorb(self, other: "Moments", groups: IntArray) -> None:
+        """Merge in `other`, whose rows belong to the distinct `groups`."""
+        before = self.count[groups]
+        share = other.count / (before + other.count)
+        delta = other.mean - self.mean[groups]
+        between = delta[:, :, None] * delta[:, None, :] * (before * share)[:, None, None]
+        self.comoment[groups] += other.comoment + between
+        self.mean[groups] += delta * share[:, None]
+        self.count[groups] += other.count
+
+    def rescale(self, factors: Array) -> None:
+        """Multiply each column by its factor."""
+        self.mean = self.mean * factors
+        self.comoment = self.comoment * np.outer(factors, factors)
