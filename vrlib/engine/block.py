@@ -1,0 +1,56 @@
+"""One block, from random numbers to a summary of fixed size."""
+
+import numpy as np
+
+from vrlib.arguments import Array
+from vrlib.engine.design import Block, Replicates
+from vrlib.engine.plan import Plan
+from vrlib.engine.tally import Summary, summarise
+from vrlib.inputs import Points
+from vrlib.integrand import Outputs, evaluate
+
+# About 2^16 numbers keep a block's arrays in the processor's cache.
+NUMBERS_PER_BLOCK = 2**16
+MOST_ROWS = 2**15
+# An integrand that loops over time steps needs many rows to pay for each pass of the loop.
+FEWEST_ROWS = 2**10
+MOST_NUMBERS = 2**21
+
+
+def block_units(plan: Plan) -> int:
+    """Return the units in a full block: a power of two that depends on the plan alone."""
+    width = plan.measure.width
+    rows = min(max(NUMBERS_PER_BLOCK // width, FEWEST_ROWS), MOST_ROWS, MOST_NUMBERS // width)
+    units = (1 << (rows.bit_length() - 1)) // plan.unit_cost
+    return plan.design.rows(units) if isinstance(plan.design, Replicates) else units
+
+
+def block_points(plan: Plan, block: Block) -> Points:
+    """Return the block's points. Mirror images, if any, fill the second half."""
+    scores = plan.measure.prefers_scores or plan.rotation is not None
+    points = plan.design.draw(block, plan.measure.width, scores)
+    placed = plan.design.place(points, block)
+    if plan.mirror is not None:
+        mirrored = plan.design.place(plan.mirror(points), block)
+        placed = Points(np.concatenate([placed.values, mirrored.values]), placed.are_scores)
+    if plan.rotation is None:
+        return placed
+    # Any coordinates past the problem's own belong to the measure, and are not rotated.
+    z, own = placed.scores(), plan.problem.inputs.width
+    rotated = plan.rotation(z[:, :own])
+    return Points(rotated if own == z.shape[1] else np.hstack([rotated, z[:, own:]]), True)
+
+
+def block_draws(plan: Plan, block: Block) -> tuple[Array, Array | None]:
+    """Return the block's inputs and their log-weights."""
+    return plan.measure.draw(block_points(plan, block))
+
+
+def block_outputs(plan: Plan, block: Block) -> Outputs:
+    """Draw and evaluate the block."""
+    return evaluate(plan.problem, *block_draws(plan, block), plan.ordered_controls)
+
+
+def block_summary(plan: Plan, block: Block) -> Summary:
+    """Draw, evaluate and summarise the block. This is the task that a worker gets."""
+    return summarise(plan, block, block_outputs(plan, block))

@@ -1,0 +1,191 @@
+"""From a tally to an estimate and its standard error.
+
+The design gives the estimated means m of the k columns and their covariance S, from the units
+that are independent. The estimate is ℓ·m for some *loadings* ℓ, exactly or (for a ratio) to first
+order, so its variance is ℓᵀSℓ. Controls load −β, and the best β is the regression slope under S.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrlib.arguments import Array
+from vrlib.engine.design import Strata
+from vrlib.engine.plan import Plan
+from vrlib.engine.tally import Summary
+
+# Columns are scaled to about 1, so a spread below this is rounding and not randomness.
+ROUNDING = 8 * np.finfo(float).eps
+# Skewness may lower the degrees of freedom this far, which widens a 95% interval by about 30%.
+FEWEST_DF = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The design's view of a tally, in the tally's scaled units.
+
+    `parts` are independent contributions to the error of `means`, of shape (k, any).
+    """
+
+    means: Array
+    covariance: Array
+    parts: Array
+    units: int
+    df: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An estimate in scaled units: the true figures are `value` and `stderr` × 2^`exponent`.
+
+    Attributes
+    ----------
+    divisor : float
+        The estimated denominator of a ratio, and 1 otherwise.
+    concentration : float
+        Σr⁴/(Σr²)² over the parts r of the error: 1 if a single part carries all the variance.
+    """
+
+    sample: Sample
+    value: float
+    stderr: float
+    exponent: int
+    df: float
+    loadings: Array
+    divisor: float
+    concentration: float
+
+
+def sample_of(plan: Plan, tally: Summary) -> Sample:
+    """Estimate the columns' means, and the covariance of those estimates."""
+    moments = tally.moments
+    if isinstance(plan.design, Strata):
+        weights = _stratum_weights(plan.design, tally)
+        units = int(moments.count.sum())
+        # Summing offsets keeps a large common mean from amplifying rounding in the probabilities.
+        means = moments.mean[0] + plan.design.probabilities @ (moments.mean - moments.mean[0])
+        covariance = np.einsum("g,gij->ij", weights, moments.comoment)
+        return Sample(means, covariance, tally.sketch / units, units, units - len(weights))
+    replicates = len(moments.count)
+    means = moments.mean.mean(axis=0)
+    parts = (moments.mean - means).T / math.sqrt(replicates * (replicates - 1))
+    return Sample(means, parts @ parts.T, parts, replicates, replicates - 1)
+
+
+def stratum_variances(tally: Summary, loadings: Array) -> Array:
+    """Return the variance of one unit's loaded columns in each stratum."""
+    sums = np.einsum("i,gij,j->g", loadings, tally.moments.comoment, loadings)
+    return np.maximum(sums, 0) / (tally.moments.count - 1)
+
+
+def _stratum_weights(design: Strata, tally: Summary) -> Array:
+    count = tally.moments.count.astype(float)
+    return design.probabilities**2 / (count * (count - 1))
+
+
+def fit(plan: Plan, tally: Summary) -> Fit:
+    """Fit the controls, form the ratio if there is one, and find the standard error."""
+    sample = sample_of(plan, tally)
+    outputs = 2 if plan.is_ratio else 1
+    # Row j holds the loadings that estimate output j.
+    rows = np.eye(outputs, len(sample.means))
+    given = plan.coefficients
+    for column in outputs + np.flatnonzero(~np.isnan(given)):
+        gap = int(tally.exponents[column] - tally.exponents[0])
+        rows[0, column] = -math.ldexp(given[column - outputs], max(-2000, min(gap, 400)))
+    varies = np.sqrt(np.diag(sample.covariance) * sample.units) > ROUNDING
+    free = outputs + np.flatnonzero(np.isnan(given) & varies[outputs:])
+    whitening = _whitening(sample.covariance[np.ix_(free, free)])
+    rows[:, free] -= rows @ sample.covariance[:, free] @ whitening @ whitening.T
+
+    estimates = rows @ sample.means
+    value, loadings, divisor, exponent = estimates[0], rows[0], 1.0, int(tally.exponents[0])
+    if plan.is_ratio:
+        divisor = estimates[1]
+        if divisor == 0:
+            raise ValueError(_zero_divisor(plan, tally))
+        value, exponent = value / divisor, exponent - int(tally.exponents[1])
+        loadings = rows[0] - value * rows[1]
+
+    residuals = loadings @ sample.parts
+    variance = _variance(sample, loadings, residuals)
+    df, concentration = max(1.0, sample.df - whitening.shape[1]), 0.0
+    if variance > 0 and residuals.any():
+        shares = residuals / np.linalg.norm(residuals)
+        variance *= _cost_of_fitting(sample, free, whitening, shares)
+        if isinstance(plan.design, Strata) and len(tally.groups) > 1:
+            df = min(df, _satterthwaite(plan.design, tally, loadings))
+        df = _allow_for_skewness(df, float(np.sum(shares**3)))
+        concentration = float(np.sum(shares**4))
+    stderr = math.sqrt(variance) / abs(divisor)
+    return Fit(sample, float(value), stderr, exponent, df, loadings, divisor, concentration)
+
+
+def _zero_divisor(plan: Plan, tally: Summary) -> str:
+    if tally.weights is not None and tally.weights.effective_count == 0:
+        return (
+            "every weight is zero, so the weights cannot be normalised: no draw fell where the "
+            "target has any probability. Use a proposal that overlaps the target."
+        )
+    return (
+        f"the denominator averaged 0 over {tally.evaluations:,} draws, so the ratio is undefined. "
+        "If it is a rare event, raise n or use Importance."
+    )
+
+
+def _whitening(covariance: Array) -> Array:
+    """Return W such that W Wᵀ inverts the controls' covariance, without its null directions.
+
+    Working on correlations makes the scale of a control irrelevant, and dropping null directions
+    makes a repeated or collinear one harmless.
+    """
+    if len(covariance) == 0:
+        return covariance
+    sd = np.sqrt(np.diag(covariance))
+    spreads, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
+    kept = spreads > 1e-12 * spreads[-1]
+    return axes[:, kept] / np.sqrt(spreads[kept]) / sd[:, None]
+
+
+def _variance(sample: Sample, loadings: Array, residuals: Array) -> float:
+    variance = float(loadings @ sample.covariance @ loadings)
+    if variance < 1e-10 * float(loadings**2 @ np.diag(sample.covariance)):
+        # ℓᵀSℓ has cancelled to rounding, but the residuals have lost only half as many digits.
+        variance = float(residuals @ residuals)
+    is_rounding = math.sqrt(variance * sample.units) <= ROUNDING * np.abs(loadings).sum()
+    return 0.0 if is_rounding else variance
+
+
+def _cost_of_fitting(sample: Sample, free: np.ndarray, whitening: Array, shares: Array) -> float:
+    """Return the factor by which fitting β on the same units understates the variance.
+
+    It is the regression sandwich with each residual divided by one less its leverage, which is
+    close to the jackknife. It tends to 1, and matters when the units are a few dozen replicates.
+    """
+    if len(free) == 0:
+        return 1.0
+    controls = whitening.T @ sample.parts[free]
+    controls /= max(1.0, float(np.linalg.norm(controls, ord=2)))
+    leverage = np.minimum((controls**2).sum(axis=0), 0.9)
+    pull = 1 - (whitening.T @ sample.means[free]) @ controls
+    return max(1.0, float(np.sum((shares * pull / (1 - leverage)) ** 2)))
+
+
+def _satterthwaite(design: Strata, tally: Summary, loadings: Array) -> float:
+    """Return the degrees of freedom of a sum of the strata's variances."""
+    count = tally.moments.count
+    terms = design.probabilities**2 * stratum_variances(tally, loadings) / count
+    if not terms.any():
+        return math.inf
+    terms = terms / terms.sum()
+    return 1 / float(np.sum(terms**2 / (count - 1)))
+
+
+def _allow_for_skewness(df: float, skewness: float) -> float:
+    """Widen the t interval by the coverage that a skewed estimate loses.
+
+    In the Edgeworth expansion of a two-sided 95% t interval, an estimate of skewness γ loses about
+    as much coverage as adding γ² to 1/df wins back.
+    """
+    return max(1 / (1 / df + skewness**2), min(df, FEWEST_DF))

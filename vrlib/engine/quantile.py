@@ -1,0 +1,159 @@
+"""Quantiles and expected shortfall, from the means that define them.
+
+P(Y > t) is a mean, so every technique estimates it with a true error bar. The quantile is the t at
+which that estimate crosses the wanted probability, and the ends of its interval are where the
+ends of the probability's interval do (Woodruff's method). No density has to be estimated.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vrlib.arguments import Array, probability, whole
+from vrlib.engine.block import block_outputs
+from vrlib.engine.fit import fit
+from vrlib.engine.plan import Stage, Technique, in_order
+from vrlib.engine.report import announce, report, unscale
+from vrlib.engine.run import first_round, prepare, total
+from vrlib.engine.tally import Summary, summarise
+from vrlib.problem import Problem, require_problem
+from vrlib.result import Result
+from vrlib.streams import Seed, root_seed
+
+
+def quantile(
+    problem: Problem, level: float, *techniques: Technique, n: int | float, rng: Seed = None
+) -> Result:
+    """Estimate the value that the integrand stays at or below with probability `level`.
+
+    Unlike `estimate`, it keeps every output in memory. Pilots tune for the mean of the integrand,
+    so for a far quantile give `Importance` a shift or a proposal that reaches it.
+
+    Parameters
+    ----------
+    problem : Problem
+    level : float
+        Between 0 and 1: 0.5 for the median, 0.99 for a 99% value at risk.
+    *techniques
+        Any but `Conditional`, which keeps the mean and changes the distribution.
+    n, rng
+        As for `estimate`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> loss = vr.Problem(lambda x: x, stats.norm())
+    >>> far = vr.quantile(loss, 0.9999, vr.Importance(shift=3.7), n=10_000, rng=1)
+    >>> far.covers(stats.norm.ppf(0.9999), level=0.999), far.stderr < 0.01
+    (True, True)
+    """
+    return announce(_StoredRun(problem, level, techniques, n, rng).quantile())
+
+
+def shortfall(
+    problem: Problem, level: float, *techniques: Technique, n: int | float, rng: Seed = None
+) -> Result:
+    """Estimate the mean of the integrand over its largest ``1 - level`` of outcomes.
+
+    This is the expected shortfall, q + E[(Y − q)⁺]/(1 − level) at the quantile q. The expression
+    is least at the true q, so the error in q is of second order, and the error bar is that of the
+    mean. The arguments are those of `quantile`.
+
+    Examples
+    --------
+    >>> import math
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> loss = vr.Problem(lambda x: x, stats.expon())
+    >>> vr.shortfall(loss, 0.99, n=100_000, rng=1).covers(1 + math.log(100), level=0.999)
+    True
+    """
+    stored = _StoredRun(problem, level, techniques, n, rng)
+    start, tail = stored.crossing(stored.tail), 1 - stored.level
+    excess = stored.mean(lambda y: np.maximum(y - start, 0))
+    return announce(replace(excess, value=start + excess.value / tail, stderr=excess.stderr / tail))
+
+
+class _StoredRun:
+    """A run whose outputs are kept, so that the mean of any function of them can be taken."""
+
+    def __init__(
+        self, problem: Problem, level: float, mix: tuple[Technique, ...], n: float, rng: Seed
+    ) -> None:
+        require_problem("problem", problem)
+        self.level, size = probability("level", level), whole("n", n)
+        if problem.denominator is not None:
+            raise ValueError("a ratio of means has no quantiles; drop the problem's denominator")
+        if any(technique.stage == Stage.CONDITIONING for technique in in_order(mix)):
+            raise ValueError(
+                "Conditional keeps the integrand's mean but not its distribution, so it cannot "
+                "give a quantile"
+            )
+        run, pilots = prepare(problem, mix, size, root_seed(rng))
+        counts = first_round(run.plan, size, pilots)
+        self.plan, self.groups = run.plan, len(counts)
+        self.blocks = [(block, block_outputs(run.plan, block)) for block in run.blocks(counts)]
+        values = np.concatenate([outputs.values for _, outputs in self.blocks])
+        self.spent, self.values = pilots + len(values), np.unique(values)
+        self.has_ties = len(self.values) < 0.99 * len(values)
+        # Weights are trustworthy only in the tail that the proposal was aimed at.
+        self.upper = self.level >= 0.5
+        self.tail = 1 - self.level if self.upper else self.level
+
+    def _tally(self, function: Callable[[Array], Array]) -> Summary:
+        summaries = (
+            summarise(self.plan, block, outputs.with_values(function(outputs.values)))
+            for block, outputs in self.blocks
+        )
+        return total(summaries, self.groups)
+
+    def mean(self, function: Callable[[Array], Array]) -> Result:
+        """Estimate the mean of a function of the integrand."""
+        plan, scouts = self.plan, self.plan.scouts
+        if scouts is not None:
+            outputs = scouts.outputs.with_values(function(scouts.outputs.values))
+            plan = replace(plan, scouts=replace(scouts, outputs=outputs))
+        return report(plan, self._tally(function), self.spent)[0]
+
+    def _beyond(self, threshold: float, y: Array) -> np.ndarray:
+        return y > threshold if self.upper else y <= threshold
+
+    def crossing(self, tail: float) -> float:
+        """Return the first output at which the estimated tail probability passes `tail`."""
+
+        def has_passed(threshold: float) -> bool:
+            fitted = fit(self.plan, self._tally(partial(self._beyond, threshold)))
+            estimated = unscale(fitted.value, fitted.exponent)
+            return (
+                estimated <= tail * (1 + 1e-12) if self.upper else estimated >= tail * (1 - 1e-12)
+            )
+
+        index = bisect_left(self.values, True, key=has_passed)
+        return float(self.values[min(index, len(self.values) - 1)])
+
+    def quantile(self) -> Result:
+        """Return the quantile with its error bar."""
+        value = self.crossing(self.tail)
+        chance = self.mean(partial(self._beyond, value))
+        if self.plan.problem.deterministic:
+            return replace(chance, value=value, stderr=0.0)
+        spread = chance.half_width()
+        if spread >= self.tail:
+            message = (
+                f"Too few draws fell beyond the {self.level:g} quantile to bound it. Raise n, or "
+                "use Importance."
+            )
+            return replace(chance, value=value, stderr=math.inf, warnings=(message,))
+        sides = [abs(self.crossing(self.tail + sign * spread) - value) for sign in (-1, 1)]
+        # A discrete outcome moves in steps, so its interval must hold the longer side whole.
+        half_width = max(sides) if self.has_ties else sum(sides) / 2
+        if half_width == 0 and not self.has_ties:
+            index = np.searchsorted(self.values, value)
+            half_width = float(np.ptp(self.values[max(index - 1, 0) : index + 2])) / 2
+        multiplier = replace(chance, stderr=1.0).half_width()
+        return replace(chance, value=value, stderr=half_width / multiplier)

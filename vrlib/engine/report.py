@@ -1,0 +1,112 @@
+"""Put a run's findings into a `Result`, in the problem's own units."""
+
+import math
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from vrlib.engine.design import Strata
+from vrlib.engine.fit import Fit, fit
+from vrlib.engine.plan import Plan
+from vrlib.engine.reliability import NO_HIT_BOUND, findings
+from vrlib.engine.tails import tail_index
+from vrlib.engine.tally import NO_SCALE, Summary
+from vrlib.result import Diagnostics, ReliabilityWarning, Result
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def report(plan: Plan, tally: Summary, spent: int) -> tuple[Result, bool]:
+    """Return the result, and whether it needs more draws before its error bar means anything."""
+    fitted = fit(plan, tally)
+    found = findings(plan, tally, fitted)
+    messages = [*plan.warnings, *(finding.message for finding in found)]
+    scaled_stderr = max([fitted.stderr, *(f.stderr for f in found if f.stderr is not None)])
+    value, stderr = (unscale(number, fitted.exponent) for number in (fitted.value, scaled_stderr))
+    if math.isinf(stderr) and tally.is_indicator and tally.weights is None and not plan.is_ratio:
+        stderr = NO_HIT_BOUND / 1.96 / tally.evaluations
+    if fitted.value != 0 and not sys.float_info.min <= abs(value) < math.inf:
+        power = math.log10(abs(fitted.value)) + fitted.exponent * math.log10(2)
+        message = f"The estimate is about 1e{power:+.0f}, which is beyond the range of a float."
+        if power > 0:
+            raise ValueError(f"{message} Rescale the integrand.")
+        messages.append(f"{message} If that is unexpected, the proposal is far from the target.")
+        stderr = max(stderr, sys.float_info.min)
+    result = Result(
+        value,
+        stderr,
+        spent,
+        df=fitted.df,
+        method=plan.method,
+        diagnostics=_diagnostics(plan, tally, fitted),
+        warnings=tuple(messages),
+        bias=plan.problem.bias,
+    )
+    return result, any(finding.needs_more_draws for finding in found)
+
+
+def announce(result: Result) -> Result:
+    """Raise the result's warnings, at the line that called the library, and return it."""
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def warn(message: str) -> None:
+    """Raise a `ReliabilityWarning` at the line that called the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ReliabilityWarning, stacklevel=level)
+
+
+def unscale(number: float, exponent: int) -> float:
+    """Return number × 2^exponent, or infinity if that overflows."""
+    try:
+        return math.ldexp(number, exponent)
+    except OverflowError:
+        return math.copysign(math.inf, number)
+
+
+def control_coefficients(plan: Plan, tally: Summary, fitted: Fit) -> list[tuple[float, ...]]:
+    """Return the coefficients of each control, in the order of the call."""
+    by_control, column = {}, 2 if plan.is_ratio else 1
+    for index, control in zip(plan.control_order, plan.ordered_controls, strict=True):
+        slopes = []
+        for given in control.coefficients:
+            is_silent = NO_SCALE in (tally.exponents[0], tally.exponents[column])
+            gap = int(tally.exponents[0] - tally.exponents[column])
+            slope = 0.0 if is_silent else unscale(-fitted.loadings[column], gap) + 0.0
+            slopes.append(slope if math.isnan(given) else float(given))
+            column += 1
+        by_control[index] = tuple(slopes)
+    return [by_control[index] for index in range(len(by_control))]
+
+
+def _diagnostics(plan: Plan, tally: Summary, fitted: Fit) -> Diagnostics:
+    counts, shifts = tally.moments.count, plan.measure.shifts
+    has_strata = isinstance(plan.design, Strata)
+    tail = None if tally.weights is None else tail_index(tally.largest, tally.evaluations)
+    return Diagnostics(
+        coefficients=sum(control_coefficients(plan, tally, fitted), ()) or None,
+        correlation=_correlation(plan, fitted) if plan.controls else None,
+        ess=None if tally.weights is None else tally.weights.effective_count,
+        tail_index=None if tail is None else tail[0],
+        shift=None if shifts is None else tuple(map(tuple, shifts.tolist())),
+        replicates=None if has_strata else len(counts),
+        allocation=tuple(counts.tolist()) if has_strata and len(counts) > 1 else None,
+    )
+
+
+def _correlation(plan: Plan, fitted: Fit) -> float:
+    outputs = 2 if plan.is_ratio else 1
+    is_control = np.arange(len(fitted.loadings)) >= outputs
+    target = np.where(is_control, 0, fitted.loadings)
+    control = np.where(is_control, -fitted.loadings, 0)
+    if is_control.sum() == 1:
+        control = (control != 0).astype(float)
+    covariance = fitted.sample.covariance
+    scale = math.sqrt(abs((target @ covariance @ target) * (control @ covariance @ control)))
+    return float(np.clip(target @ covariance @ control / scale, -1, 1)) if scale > 0 else 0.0

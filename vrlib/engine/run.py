@@ -1,0 +1,144 @@
+"""Runs, which add blocks to a tally round by round, and the pilots that tune them."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from vrlib.arguments import Array, IntArray
+from vrlib.engine.block import block_summary, block_units
+from vrlib.engine.design import Block, TooFewUnits
+from vrlib.engine.plan import Plan, Technique, draft, in_order
+from vrlib.engine.spread import Mapper
+from vrlib.engine.tally import Summary
+from vrlib.inputs import Points
+from vrlib.integrand import Outputs, evaluate
+from vrlib.problem import Problem, require_problem
+from vrlib.streams import child_seed, generator
+
+
+class Run:
+    """One plan on one seed, which can be extended."""
+
+    tally: Summary
+
+    def __init__(self, plan: Plan, seed: np.random.SeedSequence, spread: Mapper = map) -> None:
+        self.plan, self.seed, self.spread = plan, seed, spread
+        self.rounds = 0
+
+    def blocks(self, counts: IntArray) -> Iterator[Block]:
+        """Cut the next round, of `counts` units in each group, into blocks."""
+        done = self.tally.moments.count.copy() if self.rounds else np.zeros_like(counts)
+        return self.plan.design.blocks(counts, done, block_units(self.plan), self.seed, self.rounds)
+
+    def advance(self, counts: IntArray) -> Summary:
+        """Run one more round, and return the tally so far."""
+        summaries = self.spread(partial(block_summary, self.plan), self.blocks(counts))
+        self.tally = total(summaries, len(counts), self.tally if self.rounds else None)
+        self.rounds += 1
+        return self.tally
+
+
+def total(summaries: Iterable[Summary], groups: int, tally: Summary | None = None) -> Summary:
+    """Add up the summaries of blocks, onto `tally` if there is one."""
+    for summary in summaries:
+        if tally is None:
+            tally = summary
+            tally.spread_over(groups)
+        else:
+            tally.absorb(summary)
+    assert tally is not None, "a round has at least one block"
+    return tally
+
+
+def fewest_evaluations(plan: Plan) -> int:
+    """Return the smallest n with which the plan has an error bar."""
+    try:
+        plan.design.first_round(0, _fitted(plan))
+    except TooFewUnits as shortage:
+        return shortage.least * plan.unit_cost
+    return plan.unit_cost
+
+
+def first_round(plan: Plan, n: int, spent: int = 0, name: str = "n") -> IntArray:
+    """Share out what is left of `n` evaluations, or say how many the plan needs."""
+    try:
+        return plan.design.first_round((n - spent) // plan.unit_cost, _fitted(plan))
+    except TooFewUnits as shortage:
+        reasons = [shortage.reason]
+        reasons += ["each antithetic pair takes two evaluations"] * (plan.unit_cost == 2)
+        reasons += [f"pilots took {spent:,}"] * (spent > 0)
+        raise ValueError(
+            f"{name}={n:,} is too small: {'; '.join(reasons)}. "
+            f"Use at least {shortage.least * plan.unit_cost + spent:,}."
+        ) from None
+
+
+def _fitted(plan: Plan) -> int:
+    return int(np.isnan(plan.coefficients).sum())
+
+
+class Pilot:
+    """Counted evaluations, on streams that the main run never sees, so that tuning adds no bias.
+
+    Attributes
+    ----------
+    n : int
+        The size of the run being tuned, of which each technique takes a small share.
+    spent : int
+        The evaluations used so far.
+    """
+
+    def __init__(self, n: int, seed: np.random.SeedSequence, spread: Mapper = map) -> None:
+        self.n, self.spent = n, 0
+        self._seed, self._spread, self._streams = seed, spread, 0
+
+    def _next_seed(self) -> np.random.SeedSequence:
+        self._streams += 1
+        return child_seed(self._seed, self._streams)
+
+    def rng(self) -> np.random.Generator:
+        """Return a fresh stream."""
+        return generator(self._next_seed())
+
+    def at_scores(self, problem: Problem, z: Array) -> Outputs:
+        """Evaluate the problem where its inputs have the normal scores `z`."""
+        self.spent += len(z)
+        return evaluate(problem, problem.inputs.at(Points(z.copy(), are_scores=True)))
+
+    def run(self, plan: Plan, wanted: int, least: int, purpose: str) -> Summary:
+        """Run the plan for about `wanted` evaluations, and no fewer than `least`."""
+        size = max(wanted, least, fewest_evaluations(plan))
+        if self.spent + size > self.n // 2:
+            raise ValueError(
+                f"n={self.n:,} is too small: {purpose} needs a pilot of {size:,} evaluations, and "
+                f"pilots may take half of n. Use at least {2 * (self.spent + size):,}."
+            )
+        tally = Run(plan, self._next_seed(), self._spread).advance(first_round(plan, size))
+        self.spent += tally.evaluations
+        return tally
+
+
+def prepare(
+    problem: Problem,
+    techniques: tuple[Technique, ...],
+    n: int,
+    seed: np.random.SeedSequence,
+    spread: Mapper = map,
+    most: int | None = None,
+) -> tuple[Run, int]:
+    """Return a tuned run that has not started, and the evaluations that tuning took.
+
+    Pilots are sized for a run of `n`. A run to a tolerance passes its budget as `most`, and they
+    may then grow to suit the design.
+    """
+    require_problem("problem", problem)
+    ordered = in_order(techniques)
+    plan = draft(problem, ordered)
+    first_round(plan, most or n, name="n" if most is None else "max_n")
+    if most is not None:
+        n = min(most, max(n, 32 * fewest_evaluations(plan)))
+    pilot = Pilot(n, child_seed(seed, 0), spread)
+    for technique in ordered:
+        plan = technique.tune(plan, pilot)
+    return Run(plan, child_seed(seed, 1), spread), pilot.spent

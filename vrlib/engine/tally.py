@@ -1,0 +1,223 @@
+"""All that a run remembers, in memory that does not grow with n.
+
+A unit has k columns: the weighted integrand, the denominator if the estimate is a ratio, and each
+control less its mean. Every column is stored divided by a power of two of its own, so that its
+largest entry is near 1. Then neither a log-weight of −1000 nor the square of 1e-200 underflows.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrlib.arguments import Array, IntArray
+from vrlib.engine.design import Block, Strata
+from vrlib.engine.plan import Plan
+from vrlib.integrand import Outputs
+from vrlib.moments import Moments
+
+SKETCH_SIZE = 1024
+LARGEST_KEPT = 401
+MOST_LEVELS = 32
+# The exponent of a column of zeros: below any other, so that it never sets the scale.
+NO_SCALE = -(2**60)
+
+
+@dataclass(eq=False)
+class Sums:
+    """log Σ|a| and log Σa², which give the number of terms that a sum really rests on."""
+
+    log_first: float = -math.inf
+    log_second: float = -math.inf
+
+    @classmethod
+    def of(cls, sizes: Array, exponent: int) -> "Sums":
+        """Sum the non-negative numbers ``sizes * 2**exponent``."""
+        total = float(sizes.sum())
+        if total == 0:
+            return cls()
+        scale = exponent * math.log(2)
+        return cls(math.log(total) + scale, math.log(float(sizes @ sizes)) + 2 * scale)
+
+    def absorb(self, other: "Sums") -> None:
+        """Add the terms of `other`."""
+        self.log_first = float(np.logaddexp(self.log_first, other.log_first))
+        self.log_second = float(np.logaddexp(self.log_second, other.log_second))
+
+    @property
+    def effective_count(self) -> float:
+        """(Σ|a|)²/Σa²."""
+        return math.exp(2 * self.log_first - self.log_second) if self.log_first > -math.inf else 0
+
+
+@dataclass(eq=False)
+class Summary:
+    """The summary of one block, or of a whole run so far.
+
+    Attributes
+    ----------
+    groups : array
+        The group of each row of `moments`.
+    exponents : array of shape (k,)
+        The power of two that each column is stored in.
+    sketch : array of shape (k, SKETCH_SIZE)
+        The units' weighted deviations, summed into a fixed number of bins. The bins are
+        independent, so they show whether a few units carry the variance of any mix of columns.
+    low, high : arrays of shape (k,)
+        Each column's range over single evaluations.
+    largest : array
+        The largest sizes in the first column.
+    levels : Counter or None
+        How often the integrand took each value, as long as it took only a few.
+    """
+
+    groups: IntArray
+    moments: Moments
+    exponents: IntArray
+    sketch: Array
+    low: Array
+    high: Array
+    largest: Array
+    levels: Counter[float] | None
+    terms: Sums
+    weights: Sums | None
+    evaluations: int
+    is_indicator: bool
+
+    def spread_over(self, groups: int) -> None:
+        """Make room for all the groups of the run, so that later blocks can be absorbed."""
+        moments = Moments.empty(groups, len(self.exponents))
+        moments.absorb(self.moments, self.groups)
+        self.moments, self.groups = moments, np.arange(groups)
+
+    def absorb(self, other: "Summary") -> None:
+        """Add the next block."""
+        exponents = np.maximum(self.exponents, other.exponents)
+        self._rescale(exponents)
+        other._rescale(exponents)
+        self.moments.absorb(other.moments, other.groups)
+        self.sketch += other.sketch
+        self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        self.largest = _largest(np.concatenate([self.largest, other.largest]))
+        if self.levels is None or other.levels is None:
+            self.levels = None
+        else:
+            self.levels.update(other.levels)
+            self.levels = self.levels if len(self.levels) <= MOST_LEVELS else None
+        self.terms.absorb(other.terms)
+        if self.weights is not None and other.weights is not None:
+            self.weights.absorb(other.weights)
+        self.evaluations += other.evaluations
+
+    def _rescale(self, exponents: IntArray) -> None:
+        if (exponents == self.exponents).all():
+            return
+        factors = np.exp2((self.exponents - exponents).astype(float))
+        self.moments.rescale(factors)
+        self.sketch = self.sketch * factors[:, None]
+        self.low, self.high = self.low * factors, self.high * factors
+        self.largest = self.largest * factors[0]
+        self.exponents = exponents
+
+
+def summarise(plan: Plan, block: Block, outputs: Outputs) -> Summary:
+    """Reduce a block's outputs to a summary."""
+    columns, exponents = _columns(plan, outputs)
+    units = columns
+    if plan.mirror is not None:
+        units = 0.5 * (columns[:, : block.units] + columns[:, block.units :])
+    moments, deviations = Moments.of(units, block.counts)
+    design = plan.design
+    if isinstance(design, Strata) and design.shares is not design.probabilities:
+        leverage = design.probabilities[block.groups] / design.shares[block.groups]
+        deviations *= np.repeat(leverage, block.counts)
+    sizes, weights = np.abs(columns[0]), None
+    if outputs.log_weights is not None:
+        weights = Sums.of(*_scaled(np.ones(len(sizes)), outputs.log_weights))
+    return Summary(
+        groups=block.groups,
+        moments=moments,
+        exponents=exponents,
+        sketch=_fold(deviations, block.start),
+        low=columns.min(axis=1),
+        high=columns.max(axis=1),
+        largest=_largest(sizes),
+        levels=_levels(outputs.values),
+        terms=Sums.of(sizes, int(exponents[0])),
+        weights=weights,
+        evaluations=len(sizes),
+        is_indicator=outputs.is_indicator,
+    )
+
+
+def _columns(plan: Plan, outputs: Outputs) -> tuple[Array, IntArray]:
+    """Weight and scale the outputs."""
+    log_weights = outputs.log_weights
+    scaled = [_scaled(outputs.values, log_weights)]
+    if outputs.denominator is not None:
+        scaled.append(_scaled(outputs.denominator, log_weights))
+    elif plan.self_normalised:
+        scaled.append(_scaled(np.ones(len(outputs.values)), log_weights))
+    means = (mean for control in plan.ordered_controls for mean in control.means)
+    for values, mean in zip(outputs.controls, means, strict=True):
+        if plan.self_normalised:
+            # The weights lack their constant, so only w·(C − E C) has a known mean.
+            scaled.append(_scaled(values - mean, log_weights))
+        else:
+            scaled.append(_less(*_scaled(values, log_weights), mean))
+    columns, exponents = zip(*scaled, strict=True)
+    return np.array(columns), np.array(exponents, dtype=np.int64)
+
+
+def _scaled(values: Array, log_weights: Array | None) -> tuple[Array, int]:
+    """Return `mantissas` and `exponent`, such that values × weights = mantissas × 2^exponent."""
+    exponent = 0
+    if log_weights is not None:
+        # A huge weight on a zero must not set the scale.
+        counted = np.where(values != 0, log_weights, -np.inf)
+        top = counted.max()
+        if top == -np.inf:
+            return np.zeros(len(values)), NO_SCALE
+        exponent = max(math.ceil(top / math.log(2)), NO_SCALE // 2)
+        values = values * np.exp(counted - exponent * math.log(2))
+    peak = max(values.max(), -values.min())
+    if peak == 0:
+        return values, NO_SCALE
+    power = max(math.frexp(peak)[1], -1000)
+    return values * 2.0**-power, exponent + power
+
+
+def _less(mantissas: Array, exponent: int, mean: float) -> tuple[Array, int]:
+    """Subtract `mean` from a scaled column."""
+    if mean == 0:
+        return mantissas, exponent
+    shared = max(exponent, math.frexp(mean)[1])
+    return mantissas * 2.0 ** (exponent - shared) - math.ldexp(mean, -shared), shared
+
+
+def _fold(deviations: Array, start: int) -> Array:
+    """Add unit i to bin i mod SKETCH_SIZE."""
+    columns, units = deviations.shape
+    offset = start % SKETCH_SIZE
+    if offset or units % SKETCH_SIZE:
+        padded = np.zeros((columns, -(-(offset + units) // SKETCH_SIZE) * SKETCH_SIZE))
+        padded[:, offset : offset + units] = deviations
+        deviations = padded
+    return deviations.reshape(columns, -1, SKETCH_SIZE).sum(axis=1)
+
+
+def _largest(sizes: Array) -> Array:
+    if len(sizes) <= LARGEST_KEPT:
+        return sizes
+    return np.partition(sizes, -LARGEST_KEPT)[-LARGEST_KEPT:].copy()
+
+
+def _levels(values: Array) -> Counter[float] | None:
+    # The first few values usually settle the matter, without a sort of the block.
+    if len(set(values[: 4 * MOST_LEVELS].tolist())) > MOST_LEVELS:
+        return None
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) > MOST_LEVELS:
+        return None
+    return Counter(dict(zip(levels.tolist(), counts.tolist(), strict=True)))

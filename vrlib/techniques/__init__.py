@@ -1,0 +1,1 @@
+"""The techniques, one to a file, each named as its chapter is."""

@@ -1,0 +1,78 @@
+"""Conditional Monte Carlo.
+
+Var Y = Var E[Y | X] + E Var[Y | X]. Averaging the conditional mean in place of Y keeps the
+expectation and drops the second term, so it can only help. It also turns a jump into a slope,
+which is what strata and quasi-Monte Carlo need.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.engine.plan import Plan, Stage, Technique
+from vrlib.inputs import Independent
+from vrlib.problem import Function, Problem
+
+
+class Conditional(Technique):
+    """Replace the integrand by its mean given some of the inputs.
+
+    The other techniques of the call apply to the new integrand and its inputs. Nothing can check
+    the formula for you in one run: `audit` it, or `compare` it with crude simulation.
+
+    Parameters
+    ----------
+    mean : callable, optional
+        The conditional mean. By default, the problem's own conditional form is used.
+    given : int or sequence of int, optional
+        The inputs that are still simulated. `mean` then sees only those: shape ``(n,)`` for an
+        int, and ``(n, len(given))`` otherwise. By default it sees what the integrand saw.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> event = vr.Problem(lambda z: z[:, 0] + z[:, 1] > 2, stats.norm(), dim=2)
+    >>> smooth = vr.Conditional(lambda z: stats.norm.sf(2 - z), given=0)
+    >>> vr.estimate(event, smooth, n=10_000, rng=1).covers(stats.norm.sf(2**0.5), level=0.999)
+    True
+    """
+
+    stage = Stage.CONDITIONING
+    name = "conditional"
+
+    def __init__(
+        self, mean: Function | None = None, *, given: int | Sequence[int] | None = None
+    ) -> None:
+        if mean is not None:
+            arguments.function("mean", mean)
+        elif given is not None:
+            raise ValueError("given needs the conditional mean that goes with it")
+        self.mean, self.scalar = mean, np.ndim(given) == 0  # type: ignore[arg-type]
+        self.given = None if given is None else arguments.wholes("given", given, least=0)
+        if self.given is not None and len(set(self.given)) < len(self.given):
+            raise ValueError(f"given names an input twice: {given}")
+
+    def apply(self, plan: Plan) -> Plan:
+        problem = plan.problem
+        if self.mean is None:
+            if problem.conditional is None:
+                raise ValueError("the problem has no conditional form of its own: give mean")
+            return Plan.crude(problem.conditional)
+        if self.given is None:
+            return Plan.crude(replace(problem, f=self.mean, conditional=None))
+        if plan.is_ratio or not isinstance(problem.inputs, Independent) or problem.transform:
+            raise ValueError(
+                "given picks among independent inputs that the integrand alone sees; for this "
+                "problem drop it, and let mean take what the integrand takes"
+            )
+        marginals = problem.inputs.marginals
+        if max(self.given) >= len(marginals):
+            raise ValueError(
+                f"given names input {max(self.given)}, but the problem has {len(marginals)}, "
+                "counted from 0"
+            )
+        inputs = Independent([marginals[column] for column in self.given], self.scalar)
+        return Plan.crude(Problem(self.mean, inputs, exact=problem.exact, bias=problem.bias))

@@ -1,0 +1,137 @@
+"""The `Importance` technique: its arguments, and the measure that each of them makes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.engine.plan import Plan, Stage, Technique
+from vrlib.engine.run import Pilot
+from vrlib.inputs import Independent, Inputs, Points, as_inputs
+from vrlib.techniques.importance import search
+from vrlib.techniques.importance.measures import Proposal, Reweighted, Shifted
+from vrlib.techniques.importance.scouting import scout
+from vrlib.techniques.importance.tilting import tilted
+
+_SEARCHES = {"mode": search.mode, "cross-entropy": search.cross_entropy}
+
+
+class Importance(Technique):
+    """Draw where the integrand matters, and correct for it with the weight p/q.
+
+    Give one of `proposal`, `shift` and `tilt`. With none, it uses the problem's own drift, or
+    searches for the mode. Up to 128 evaluations are spent outside the proposal's usual range, to
+    warn of a region that it misses. The effective sample size, the tail index and the shift are
+    in ``result.diagnostics``.
+
+    Parameters
+    ----------
+    proposal : distribution or list of distributions, optional
+        What to draw from, in any form that `Problem` takes. One univariate distribution serves
+        for every input.
+    shift : float, array_like, "mode" or "cross-entropy", optional
+        Add this to the inputs' normal scores; for normal inputs, it moves the mean by that many
+        standard deviations. It suits inputs of any distribution. Several rows (or, for a single
+        input, several numbers) make an equal mixture. The two searches find a shift with up to a
+        fifth of `n`; "mode" also keeps a second mode on the opposite side.
+    tilt : float or array_like, optional
+        θ in q(x) ∝ exp(θx) p(x), for normal, exponential, gamma, Poisson, binomial, geometric
+        and negative binomial inputs.
+    defensive : float
+        Draw this share from the problem's own inputs, which caps every weight at its inverse.
+    self_normalised : bool
+        Divide by the sum of the weights rather than by n. That has a bias of order 1/n, and is a
+        poor choice for a rare event.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> tail = vr.Problem(lambda x: x > 4, stats.norm())
+    >>> result = vr.estimate(tail, vr.Importance(stats.norm(4)), n=100_000, rng=1)
+    >>> result.covers(stats.norm.sf(4), level=0.999), round(result.stderr / result.value, 3)
+    (True, 0.007)
+    >>> found = vr.estimate(tail, vr.Importance(shift="mode"), n=10_000, rng=1)
+    >>> round(found.diagnostics.shift[0][0], 1)
+    4.0
+    """
+
+    stage = Stage.MEASURE
+    name = "importance"
+
+    def __init__(
+        self,
+        proposal: Any = None,
+        *,
+        shift: ArrayLike | str | None = None,
+        tilt: ArrayLike | None = None,
+        defensive: float = 0.0,
+        self_normalised: bool = False,
+    ) -> None:
+        if sum(choice is not None for choice in (proposal, shift, tilt)) > 1:
+            raise ValueError("give only one of proposal, shift and tilt")
+        if isinstance(proposal, str | int | float):
+            raise TypeError(f"proposal must be a distribution; did you mean shift={proposal!r}?")
+        self.proposal = None if proposal is None else as_inputs("proposal", proposal)
+        self.tilt = None if tilt is None else arguments.reals("tilt", tilt)
+        self.shift: Array | str | None = None
+        if isinstance(shift, str):
+            self.shift = arguments.option("shift", shift, tuple(_SEARCHES))
+        elif shift is not None:
+            self.shift = arguments.reals("shift", shift)
+        self.defensive = arguments.real("defensive", defensive)
+        if not 0 <= self.defensive < 1:
+            raise ValueError(f"defensive must be at least 0 and below 1, not {defensive}")
+        self.self_normalised = bool(self_normalised)
+
+    def _shift(self, plan: Plan) -> Array | str | None:
+        if self.proposal is not None or self.tilt is not None or self.shift is not None:
+            return self.shift
+        return "mode" if plan.problem.drift is None else plan.problem.drift
+
+    def apply(self, plan: Plan) -> Plan:
+        inputs, shift = plan.problem.inputs, self._shift(plan)
+        measure: Reweighted
+        if shift is not None:
+            given = np.zeros(()) if isinstance(shift, str) else shift
+            shifts = plan.problem.shifts("shift", given)
+            measure = Shifted(inputs, shifts, np.full(len(shifts), 1 / len(shifts)), self.defensive)
+        elif self.tilt is not None:
+            measure = Proposal(inputs, tilted(inputs, self.tilt), self.defensive)
+        else:
+            assert self.proposal is not None
+            measure = Proposal(inputs, _matched(self.proposal, inputs), self.defensive)
+        normalised = plan.self_normalised or self.self_normalised
+        return replace(plan, measure=measure, self_normalised=normalised)
+
+    def tune(self, plan: Plan, pilot: Pilot) -> Plan:
+        problem, shift = plan.problem, self._shift(plan)
+        if problem.deterministic:
+            # Weights could only add noise to a constant.
+            return replace(plan, measure=Plan.crude(problem).measure)
+        if isinstance(shift, str):
+            found = _SEARCHES[shift](problem, pilot)
+            if found is not None:
+                plan = replace(plan, measure=Shifted(problem.inputs, *found, self.defensive))
+        assert isinstance(plan.measure, Reweighted)
+        return replace(plan, scouts=scout(problem, plan.measure, pilot))
+
+
+def _matched(proposal: Inputs, inputs: Inputs) -> Inputs:
+    """Return the proposal with one law for each input, or say why it cannot stand in for them."""
+    for law in (inputs, proposal):
+        law.log_density(law.at(Points(np.zeros((1, law.width)), are_scores=True)))
+    count = int(np.prod(inputs.shape))
+    if isinstance(proposal, Independent) and proposal.shape == ():
+        proposal = Independent(proposal.marginals * count)
+    if proposal.shape != (count,):
+        raise ValueError(f"the proposal draws {proposal.shape[0]} inputs; the problem has {count}")
+    if (proposal.discrete() != inputs.discrete()).any():
+        raise ValueError(
+            "the proposal must be discrete where the inputs are, and continuous where they are: a "
+            "mass divided by a density is no weight"
+        )
+    return proposal

@@ -1,0 +1,80 @@
+"""Post-stratification.
+
+Draw as usual, then give each stratum its known probability in place of the share of draws that it
+happened to get: Σ p_h Ȳ_h. That is exactly the regression estimate with the strata's indicators as
+controls, and written so, it combines with every other technique.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.engine.plan import Plan, Stage, Technique
+from vrlib.integrand import KnownMean
+from vrlib.problem import Function
+from vrlib.techniques.control_variates import with_control
+
+
+class PostStratified(Technique):
+    """Sort the draws into strata afterwards, and reweight each to its known probability.
+
+    Use it where strata can be recognised but not sampled. It gains almost as much as proportional
+    allocation, provided that every stratum gets a few dozen draws.
+
+    Parameters
+    ----------
+    label : callable
+        It sees what the integrand sees, and returns each draw's stratum, counted from 0.
+    probabilities : sequence of float
+        The exact probability of each stratum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> square = vr.Problem(lambda u: u**2, stats.uniform())
+    >>> fifths = vr.PostStratified(lambda u: np.floor(5 * u), [0.2] * 5)
+    >>> vr.estimate(square, fifths, n=10_000, rng=1).stderr < 0.001
+    True
+    """
+
+    stage = Stage.CONTROLS
+    name = "post-stratified"
+
+    def __init__(self, label: Function, probabilities: ArrayLike) -> None:
+        arguments.function("label", label)
+        self.label = label
+        self.probabilities = arguments.reals("probabilities", probabilities).ravel()
+        if len(self.probabilities) < 2 or (self.probabilities <= 0).any():
+            raise ValueError("probabilities must be two or more positive numbers")
+        if abs(self.probabilities.sum() - 1) > 1e-9:
+            raise ValueError(f"probabilities must sum to 1, not {self.probabilities.sum():.10g}")
+
+    def apply(self, plan: Plan) -> Plan:
+        # The likeliest stratum is the baseline, so an empty one is a control that never varied.
+        others = np.delete(np.arange(len(self.probabilities)), self.probabilities.argmax())
+        indicators = _Indicators(self.label, others)
+        unknown = np.full(len(others), np.nan)
+        name = "the indicator of a stratum"
+        return with_control(plan, KnownMean(name, indicators, self.probabilities[others], unknown))
+
+
+@dataclass(frozen=True, eq=False)
+class _Indicators:
+    label: Function
+    strata: np.ndarray
+
+    def __call__(self, state: Any) -> Array:
+        labels = np.asarray(self.label(state))
+        valid = np.isin(labels, np.arange(len(self.strata) + 1))
+        if not valid.all():
+            raise ValueError(
+                f"label must return whole numbers from 0 to {len(self.strata)}, one for each "
+                f"probability, but returned {labels[~valid].flat[0]}"
+            )
+        return labels.reshape(-1, 1) == self.strata

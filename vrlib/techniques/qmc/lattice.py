@@ -1,0 +1,97 @@
+"""Rank-1 lattice rules.
+
+Point i of m is the fractional part of i·z/m + Δ, for a generating vector z and a uniform random
+shift Δ. Lattices suit periodic integrands, and the tent map u → 1 − |2u − 1| makes any integrand
+periodic while it keeps each point uniform.
+
+z is built component by component. Each z_j minimises, with the earlier ones fixed,
+
+    (1/m) Σ_i Π_j (1 + γ_j ω({i z_j / m})),    ω(x) = 2π²(x² − x + 1/6),
+
+which is 1 more than the squared worst-case error for smooth periodic integrands whose j-th input
+has the importance γ_j. For a prime m, writing i and z_j as powers of a primitive root turns the
+search into one circular correlation, done by FFT (Nuyens and Cools, 2006).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from vrlib.arguments import Array, IntArray
+from vrlib.engine.design import Block
+from vrlib.inputs import Points
+from vrlib.techniques.qmc.primes import prime_at_most, primitive_root
+from vrlib.techniques.replicated import Replicated
+
+# The search holds a few arrays of this length. A longer run gets more replicates instead.
+MOST_POINTS = 2**20
+
+
+class Lattice(Replicated):
+    """A randomly shifted, tent-mapped rank-1 lattice, in up to 4,096 dimensions.
+
+    The generating vector is computed for the size and dimension at hand, on the assumption that
+    earlier inputs matter more.
+
+    Parameters
+    ----------
+    replicates : int, optional
+        About 32 by default. Each has a prime number of points, at most 2^20, so `n` is rounded
+        down a little.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> volume = vr.Problem(lambda u: u.prod(axis=1), stats.uniform(), dim=3)
+    >>> result = vr.estimate(volume, vr.Lattice(), n=4_096, rng=1)
+    >>> result.covers(1 / 8, level=0.999), result.n
+    (True, 4064)
+    """
+
+    name = "lattice"
+    max_dim = 4096
+    smallest = 3
+
+    def fitting_size(self, most: int) -> int:
+        return prime_at_most(min(most, MOST_POINTS))
+
+    def draw(self, block: Block, width: int, scores: bool) -> Points:
+        indices = block.start + np.arange(block.counts[0])
+        lattice = indices[:, None] * generating_vector(block.size, width) % block.size / block.size
+        shifts = block.replicate_bits(1, width, fresh_each_round=True) * 2.0**-64
+        shifted = lattice + shifts
+        shifted -= shifted >= 1
+        return Points((1 - np.abs(2 * shifted - 1)).reshape(-1, width), are_scores=False)
+
+
+def importance(width: int) -> Array:
+    """Return γ_j. It falls slowly, so that late inputs still get distinct components."""
+    return 0.25 / np.arange(1, width + 1)
+
+
+@lru_cache(maxsize=64)
+def generating_vector(prime: int, width: int) -> IntArray:
+    """Return the component-by-component vector for a lattice of `prime` points."""
+    # ω is symmetric, so z and m − z are equally good, and half of the powers suffice.
+    half, root = (prime - 1) // 2, primitive_root(prime)
+    powers = np.ones(1, dtype=np.int64)
+    while len(powers) < half:
+        powers = np.concatenate([powers, powers * pow(root, len(powers), prime) % prime])
+    powers = powers[:half]
+    x = powers / prime
+    kernel = 2 * np.pi**2 * (x**2 - x + 1 / 6)
+    spectrum = fft.rfft(kernel)
+
+    vector, products, uses = [], np.ones(half), np.zeros(half)
+    for weight in importance(width):
+        errors = fft.irfft(spectrum * np.conj(fft.rfft(products)), half)
+        # A repeated component would put two inputs on a line.
+        errors[uses > uses.min()] = np.inf
+        # Exact ties are common, and rounding must not be what breaks them.
+        best = int(np.argmax(errors <= errors.min() + 1e-13 * np.abs(products).sum()))
+        vector.append(min(powers[best], prime - powers[best]))
+        uses[best] += 1
+        products *= 1 + weight * np.roll(kernel, -best)
+    return np.array(vector)
