@@ -4,6 +4,7 @@ from importlib import resources
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib import rcsetup
 
 # The Okabe-Ito colours, which stay distinct under the common forms of colour blindness.
 BLUE = "#0072B2"
@@ -34,4 +35,4 @@ def use_style() -> None:
     """
     with resources.as_file(resources.files("vrlib.plots") / "book.mplstyle") as path:
         matplotlib.style.use(path)
-    mpl.rcParams["axes.prop_cycle"] = mpl.rcsetup.cycler(color=PALETTE)
+    mpl.rcParams["axes.prop_cycle"] = rcsetup.cycler(color=PALETTE)

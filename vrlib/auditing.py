@@ -1,0 +1,209 @@
+"""Prove an error bar: repeat a method over many seeds, against a known answer."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vrlib import arguments, display
+from vrlib.crude_variance import crude_sd, reduction
+from vrlib.engine.estimate import estimate_quietly
+from vrlib.engine.plan import Technique
+from vrlib.problem import Problem
+from vrlib.result import ReliabilityWarning, Result
+from vrlib.streams import Seed, child_seed, root_seed
+
+Estimator = Callable[[np.random.Generator], Any]
+
+# The crude run behind the VRF: long enough to know its variance to about 1%, and no longer.
+CRUDE_EVALUATIONS = 2**18
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """How a method behaved over many independent runs.
+
+    Attributes
+    ----------
+    results : tuple of Result
+        Every run.
+    truth, level : float
+        The exact value, and the level of the intervals.
+    bias, bias_stderr : float
+        The mean error, and the standard error of that mean.
+    coverage : float
+        The share of intervals that held the truth.
+    warned : float
+        The share of runs that raised a `ReliabilityWarning`.
+    silent_misses : float
+        The share of runs that missed the truth and raised no warning.
+    true_error, reported_error : float
+        The root mean square of the actual errors, and of the reported standard errors.
+    error_ratio : float
+        Reported over true error: 1 for an honest error bar, and below 1 for an overconfident one.
+    vrf : float
+        Crude variance over the true mean square error, at equal evaluations. It is NaN if the
+        crude variance is unknown.
+    """
+
+    results: tuple[Result, ...]
+    truth: float
+    level: float
+    bias: float
+    bias_stderr: float
+    coverage: float
+    warned: float
+    silent_misses: float
+    true_error: float
+    reported_error: float
+    error_ratio: float
+    vrf: float
+
+    def _cells(self) -> list[list[str]]:
+        runs = len(self.results)
+        luck = math.sqrt(self.level * (1 - self.level) / runs)
+        ratio = display.factor(self.error_ratio)
+        cells = [
+            [f"Audit of {runs:,} runs", "measured", "if honest"],
+            ["bias", display.with_error(self.bias, self.bias_stderr), "0"],
+            ["interval coverage", f"{self.coverage:.1%}", f"{self.level:.1%} ± {luck:.1%}"],
+            ["reported / true error", ratio, "1"],
+            ["runs that warned", f"{self.warned:.1%}", ""],
+        ]
+        return cells + [["true VRF", display.factor(self.vrf), ""]] * (not math.isnan(self.vrf))
+
+    def __repr__(self) -> str:
+        return display.text_table(self._cells())
+
+    def _repr_html_(self) -> str:
+        return display.html_table(self._cells())
+
+
+def audit(
+    problem: Problem | Estimator,
+    *techniques: Technique,
+    truth: float | None = None,
+    n: int | float | None = None,
+    runs: int | float = 1_000,
+    rng: Seed = None,
+    level: float = 0.95,
+    crude_variance: float | None = None,
+    **options: Any,
+) -> Audit:
+    """Repeat a method on independent seeds, and measure its bias, coverage and true gain.
+
+    Parameters
+    ----------
+    problem : Problem or callable
+        A problem for `estimate`, or an estimator of your own: a function that takes a NumPy
+        Generator and returns ``(value, stderr)`` or a `Result`.
+    *techniques
+    truth : float
+        The exact answer; the problem's own by default.
+    n : int
+        The evaluations in each run. For a function that returns a pair, it only scales the VRF.
+    runs : int
+        With 1,000, coverage is known to 0.7 points, and the VRF to about 5%.
+    rng : int, SeedSequence, Generator or None
+    level : float
+        Of the intervals.
+    crude_variance : float, optional
+        The variance of one crude evaluation. For a problem it is measured if not given.
+    **options
+        Passed to `estimate`: `atol`, `rtol`, `max_n`.
+
+    Returns
+    -------
+    Audit
+        The runs' warnings are counted in it, not raised.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> square = vr.Problem(lambda u: u**2, stats.uniform())
+    >>> report = vr.audit(square, vr.Antithetic(), truth=1 / 3, n=1_000, runs=400, rng=1)
+    >>> 0.9 < report.coverage < 0.99, 6 < report.vrf < 11
+    (True, True)
+
+    An error bar that forgets the square root is found out:
+
+    >>> def careless(rng):
+    ...     y = rng.random(100) ** 2
+    ...     return y.mean(), y.std() / 100
+    >>> vr.audit(careless, truth=1 / 3, rng=1).coverage < 0.3
+    True
+    """
+    if not isinstance(problem, Problem) and not callable(problem):
+        raise TypeError(f"problem must be a Problem or a function of a Generator, not {problem!r}")
+    if truth is None and isinstance(problem, Problem):
+        truth = problem.exact
+    if truth is None:
+        raise TypeError("an audit needs the exact answer: give truth")
+    truth, level = arguments.real("truth", truth), arguments.probability("level", level)
+    sd = math.nan
+    if crude_variance is not None:
+        sd = math.sqrt(arguments.positive("crude_variance", crude_variance))
+    seed = root_seed(rng)
+    seeds = [child_seed(seed, 0, run) for run in range(arguments.whole("runs", runs, least=2))]
+    if isinstance(problem, Problem):
+        results = [estimate_quietly(problem, techniques, n, rng=one, **options) for one in seeds]
+        if crude_variance is None:
+            crude = estimate_quietly(problem, (), CRUDE_EVALUATIONS, rng=child_seed(seed, 1))
+            longer = replace(results[0], n=max(results[0].n, CRUDE_EVALUATIONS))
+            sd = crude_sd(problem, crude, [(techniques, longer)], child_seed(seed, 2))
+    elif techniques or options:
+        raise TypeError("techniques and options apply to a Problem, not to a function of your own")
+    else:
+        size = 0 if n is None else arguments.whole("n", n)
+        results = [_call(problem, np.random.default_rng(one), size) for one in seeds]
+    return _measure(results, truth, level, sd)
+
+
+def _call(estimator: Estimator, rng: np.random.Generator, n: int) -> Result:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReliabilityWarning)
+        returned = estimator(rng)
+    doubts = tuple(str(w.message) for w in caught if issubclass(w.category, ReliabilityWarning))
+    if isinstance(returned, Result):
+        return returned
+    if not (isinstance(returned, tuple | list) and len(returned) == 2):
+        raise TypeError(f"the estimator must return (value, stderr) or a Result, not {returned!r}")
+    value = arguments.real("the estimator's value", returned[0])
+    stderr = arguments.real("the estimator's stderr", returned[1])
+    if stderr < 0:
+        raise ValueError(f"the estimator's stderr must not be negative, but was {stderr}")
+    return Result(value, stderr, n, method="your own", warnings=doubts)
+
+
+def _measure(results: list[Result], truth: float, level: float, sd: float) -> Audit:
+    errors = np.array([result.value - truth for result in results])
+    covered = np.array([result.covers(truth, level) for result in results])
+    warned = np.array([bool(result.warnings) for result in results])
+    stderrs = np.array([result.stderr for result in results])
+    errors[covered & (stderrs == 0)] = 0  # An exact method is not charged for its rounding.
+    true_error, reported_error = _root_mean_square(errors), _root_mean_square(stderrs)
+    spent = float(np.mean([result.n for result in results]))
+    error_ratio = 1.0 if reported_error == 0 else math.inf
+    return Audit(
+        results=tuple(results),
+        truth=truth,
+        level=level,
+        bias=float(errors.mean()),
+        bias_stderr=_root_mean_square(errors - errors.mean()) / math.sqrt(len(errors) - 1),
+        coverage=float(covered.mean()),
+        warned=float(warned.mean()),
+        silent_misses=float((~covered & ~warned).mean()),
+        true_error=true_error,
+        reported_error=reported_error,
+        error_ratio=reported_error / true_error if true_error else error_ratio,
+        vrf=reduction(sd, true_error, spent) if spent else math.nan,
+    )
+
+
+def _root_mean_square(values: np.ndarray) -> float:
+    # hypot scales as it goes, so that errors near 1e-200 keep their squares.
+    return math.hypot(*values.tolist()) / math.sqrt(len(values))
