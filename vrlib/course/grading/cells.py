@@ -1,0 +1,63 @@
+"""Prepare a student's code cells to run unattended."""
+
+import ast
+import re
+
+from vrlib.course.grading.reading import Notebook
+
+# Lines that would install packages on the grader's machine, or open a window on it.
+_UNWANTED = re.compile(
+    r"^([ \t]*)(?:%matplotlib\b|(?:[%!] *|!.*-m +)(?:pip3?|conda|mamba|uv)\b|pip3? install\b).*$",
+    re.M,
+)
+_MAGIC = re.compile(r"^([ \t]*)[%!].*$", re.M)
+
+
+def _statements(source: str) -> list[ast.stmt]:
+    for text in (source, _MAGIC.sub(r"\1pass", source)):
+        try:
+            return ast.parse(text).body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            continue
+    return []
+
+
+def _is_stub(statement: ast.stmt) -> bool:
+    match statement:
+        case ast.Assign(value=ast.Constant(value=None)):
+            return True
+        case ast.FunctionDef(body=[ast.Raise()] | [ast.Expr(ast.Constant()), ast.Raise()]):
+            return True
+    return False
+
+
+def runnable(notebook: Notebook) -> list[tuple[int, str]]:
+    """Return the code cells in the order to run them, each with its place in the notebook."""
+    cells = [
+        (number, _UNWANTED.sub(r"\1pass", cell.source))
+        for number, cell in enumerate(notebook.cells, start=1)
+        if cell.kind == "code" and cell.source.strip()
+    ]
+
+    def is_blank(source: str) -> bool:
+        statements = _statements(source)
+        return bool(statements) and all(map(_is_stub, statements))
+
+    # Blank cells go first, so that a spare copy of one cannot wipe out the answer above it.
+    return sorted(cells, key=lambda cell: not is_blank(cell[1]))
+
+
+def definitions(source: str) -> str:
+    """Return only the imports, functions and plain constants of a cell that could not finish."""
+
+    def harmless(statement: ast.stmt) -> bool:
+        if isinstance(statement, ast.Assign):
+            return not any(isinstance(n, ast.Call | ast.comprehension) for n in ast.walk(statement))
+        return isinstance(statement, ast.Import | ast.ImportFrom | ast.FunctionDef)
+
+    return "\n".join(ast.unparse(s) for s in _statements(source) if harmless(s))
+
+
+def defines(source: str, name: str) -> bool:
+    """Say whether a cell seems meant to define a name, even if it does not parse."""
+    return bool(re.search(rf"^\s*(def\s+{name}\b|{name}\s*=)", source, re.M))

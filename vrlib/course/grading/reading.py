@@ -1,0 +1,133 @@
+"""Open a submitted file as a notebook, however it was saved, and tell which exercise it is."""
+
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import nbformat
+
+from vrlib.course.catalogue import NOTEBOOK_FORMAT, exercise_names, load
+from vrlib.course.release import ANSWER, BLANK_ANSWER
+
+_OUR_CELL = re.compile(r"(given|work|check|answer)-")
+
+
+class Rejected(Exception):  # noqa: N818
+    """A file that cannot be graded, with the status that says why."""
+
+    def __init__(self, status: str, reason: str, exercise: str | None = None) -> None:
+        super().__init__(reason)
+        self.status, self.exercise = status, exercise
+
+
+class Cell(NamedTuple):
+    """A cell without its outputs, which are never evidence of anything."""
+
+    kind: str
+    source: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """The cells of a submission, its exercise if that is known, and what was odd about it."""
+
+    cells: tuple[Cell, ...]
+    exercise: str | None
+    notes: tuple[str, ...] = ()
+
+
+def decode(content: bytes) -> tuple[str, bool]:
+    """Return a file's text, and whether its encoding had to be guessed."""
+    try:
+        return content.decode(json.detect_encoding(content)).lstrip("\ufeff"), False
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace"), True
+
+
+def named_exercise(text: str) -> str | None:
+    """Return the exercise whose identifier occurs most often in a text."""
+    counts = Counter({name: text.count(name) for name in exercise_names()})
+    return next((name for name, count in counts.most_common(1) if count), None)
+
+
+def _cell(raw: dict[str, Any]) -> Cell:
+    source = re.sub(r"\r\n?", "\n", "".join(raw.get("source") or ""))
+    label = ((raw.get("metadata") or {}).get("nbgrader") or {}).get("grade_id") or raw.get("id")
+    # JSON can hold half of a surrogate pair, which no file or kernel would accept.
+    return Cell(raw["cell_type"], source.encode(errors="replace").decode(), str(label or ""))
+
+
+def _identify(cells: tuple[Cell, ...], declared: object, filename: str) -> str | None:
+    code = "\n".join(cell.source for cell in cells if cell.kind == "code")
+    if declared in exercise_names() and str(declared) in code:
+        return str(declared)
+    if named := named_exercise(code) or named_exercise(str(declared)):
+        return named
+    defined = set(re.findall(r"^(?:def )?(\w+) ?[(=]", code, re.M))
+    shares = {
+        name: sum(part.name in defined for part in load(name).parts) for name in exercise_names()
+    }
+    best = [name for name, share in shares.items() if share == max(shares.values())]
+    return named_exercise(filename) or (best[0] if len(best) == 1 else None)
+
+
+def read_notebook(content: bytes, filename: str) -> Notebook:
+    """Return the notebook in `content`, or raise `Rejected`."""
+    text, guessed = decode(content)
+    exercise = named_exercise(filename) or named_exercise(text)
+    if not text.strip():
+        raise Rejected("unreadable", "The file is empty.", exercise)
+    if not text.lstrip().startswith("{"):
+        kind = "a PDF" if content.startswith(b"%PDF") else "not a Jupyter notebook"
+        raise Rejected("not-a-notebook", f"The file is {kind}. Hand in the .ipynb file.", exercise)
+    try:
+        raw = json.loads(text, strict=False)
+        if "worksheets" in raw:
+            raw = nbformat.convert(nbformat.reader.reads(text), 4)
+        if "cells" not in raw:
+            raise Rejected("not-a-notebook", "The file is JSON, but it has no cells.", exercise)
+        cells = tuple(_cell(cell) for cell in raw["cells"])
+        stamp = (raw.get("metadata") or {}).get("vrlib") or {}
+        version, declared = int(stamp.get("format", 1)), stamp.get("exercise")
+    except (
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
+        reason = f"The notebook is damaged or cut short ({error}). Hand it in again."
+        raise Rejected("unreadable", reason, exercise) from None
+    if version > NOTEBOOK_FORMAT:
+        reason = f"The notebook has format {version}, which needs a newer vrlib."
+        raise Rejected("newer-format", reason, exercise)
+    note = "The file is not Unicode. It was read as Windows-1252, so some letters may be wrong."
+    return Notebook(cells, _identify(cells, declared, filename), (note,) if guessed else ())
+
+
+def written_answer(notebook: Notebook, number: int) -> str:
+    """Return the text of one written answer, with any cells that the student added after it."""
+    found, state = [], "elsewhere"
+    labelled = any(_OUR_CELL.match(cell.label) for cell in notebook.cells)
+    for cell in notebook.cells:
+        if cell.kind == "code":
+            state = "elsewhere"
+            continue
+        text = cell.source.strip()
+        heading = ANSWER.match(text)
+        if text.startswith("**Question "):
+            state = "asked" if text.startswith(f"**Question {number}.**") else "elsewhere"
+        elif (
+            (int(heading[1]) == number if heading else cell.label == f"answer-{number}")
+            or (state == "asked" and not _OUR_CELL.match(cell.label))
+            or (state == "answering" and labelled and not _OUR_CELL.match(cell.label))
+        ):
+            found.append(text[heading.end() if heading else 0 :].replace(BLANK_ANSWER, "").strip())
+            state = "answering"
+        else:
+            state = "elsewhere"
+    return "\n\n".join(dict.fromkeys(filter(None, found)))
