@@ -8,6 +8,7 @@ are the public interface; the modules behind them may change.
 from vrlib.auditing import Audit, audit
 from vrlib.comparison import Comparison, compare
 from vrlib.derived import difference, ratio
+from vrlib.engine.draws import draws
 from vrlib.engine.estimate import estimate
 from vrlib.engine.quantile import quantile, shortfall
 from vrlib.inputs import Brownian
@@ -48,6 +49,7 @@ __all__ = [
     "audit",
     "compare",
     "difference",
+    "draws",
     "estimate",
     "quantile",
     "ratio",

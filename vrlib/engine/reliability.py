@@ -126,7 +126,8 @@ def _unseen_step(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
 
 def _heavy_tail(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
     # An infinite variance always leaves a few units with most of the sample's variance.
-    if fitted.concentration < 0.05:
+    squares = (tally.largest - tally.largest.min()) ** 2
+    if fitted.concentration < 0.05 or squares @ squares <= 0.05 * squares.sum() ** 2:
         return None
     tail = tail_index(tally.largest, tally.evaluations)
     if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
@@ -183,7 +184,7 @@ def _missed_region(plan: Plan, tally: Summary, fitted: Fit) -> Iterator[Finding]
         yield Finding(
             "The proposal almost never goes to a region that matters: its tails are too light, or "
             "it misses one side of the event. The estimate and its error bar leave that region "
-            "out. Use heavier tails, a shift for each region, or defensive=0.1."
+            "out. Give it heavier tails (defensive=0.1 does), or a shift for each region."
         )
 
 

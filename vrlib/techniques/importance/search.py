@@ -156,32 +156,37 @@ def cross_entropy(problem: Problem, pilot: Pilot) -> tuple[Array, Array] | None:
     z, sizes, scale = land.first_hits(rows, enough=max(2, rows // 20))
     if len(z) == 0:
         return None
-    shift, _ = _weighted_mean(z, sizes - 0.5 * (1 - scale**-2) * (z**2).sum(axis=1))
+    shift, effective, _ = _weighted_mean(z, sizes - 0.5 * (1 - scale**-2) * (z**2).sum(axis=1))
+    pooled = effective * shift
     if scale > 1 and shift.any():
         # Widened draws give the direction, but overshoot the distance.
         point, height = land.along(shift, 2 * float(np.linalg.norm(shift)))
         shift = point if height > -np.inf else z[np.argmin((z**2).sum(axis=1))]
-    pooled, effective = np.zeros(width), 0.0
+        pooled, effective = np.zeros(width), 0.0
     for _ in range(12):
+        shift = _shrunk(pooled, effective) if effective else shift
         if land.left < rows:
             break
         z = shift + land.rng.standard_normal((rows, width))
         log_terms = land.log_size(z) - z @ shift
         hits = log_terms > -np.inf
         if hits.any():
-            shift, count = _weighted_mean(z[hits], log_terms[hits])
-            if count:
-                # Untempered rounds all estimate the same mean, so they are averaged.
-                pooled, effective = pooled + count * shift, effective + count
-                shift = pooled / effective
-    if effective and width > 2 and shift.any():
-        # Noise in each coordinate of the shift costs variance, so shrink it (James and Stein).
-        shift = shift * max(0.0, 1 - (width - 2) / effective / float(shift @ shift))
+            mean, count, flattened = _weighted_mean(z[hits], log_terms[hits])
+            # Rounds are averaged, but while the shift is still on its way the older ones fade.
+            memory = 0.75 if flattened else 1.0
+            pooled, effective = memory * pooled + count * mean, memory * effective + count
     return shift[None], np.ones(1)
 
 
-def _weighted_mean(z: Array, log_weights: Array) -> tuple[Array, float]:
-    """Return the weighted mean, and its effective count, or 0 if the weights had to be flattened.
+def _shrunk(total: Array, count: float) -> Array:
+    """Return the mean, pulled towards 0 as far as it is noise (the James-Stein estimate)."""
+    mean = total / count
+    noise = max(0, len(mean) - 2) / count
+    return mean * max(0.0, 1 - noise / float(mean @ mean)) if mean.any() else mean
+
+
+def _weighted_mean(z: Array, log_weights: Array) -> tuple[Array, float, bool]:
+    """Return the weighted mean, its effective count, and whether the weights were flattened.
 
     Weights that rest on a few points give a noisy mean, and a noisy shift makes the next weights
     worse. Flattening them takes a shorter, surer step.
@@ -192,4 +197,4 @@ def _weighted_mean(z: Array, log_weights: Array) -> tuple[Array, float]:
         count = weights.sum() ** 2 / (weights @ weights)
         if count >= wanted:
             break
-    return weights @ z / weights.sum(), float(count) if halvings == 0 else 0.0
+    return weights @ z / weights.sum(), float(count), halvings > 0

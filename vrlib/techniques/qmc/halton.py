@@ -8,13 +8,13 @@ uniform.
 
 import numpy as np
 
-from vrlib.arguments import Array, IntArray
+from vrlib.arguments import IntArray
 from vrlib.engine.design import Block
 from vrlib.inputs import Points
 from vrlib.techniques.qmc.primes import first_primes
 from vrlib.techniques.replicated import Replicated
 
-DIGITS = 32
+DIGITS = 40
 
 
 class Halton(Replicated):
@@ -42,32 +42,32 @@ class Halton(Replicated):
     def draw(self, block: Block, width: int, scores: bool) -> Points:
         # SciPy's class builds whole permutations for each replicate, at far more than this cost.
         bases = first_primes(width)
-        noise = (block.replicate_bits(DIGITS + 1, width) >> np.uint64(1)).astype(np.int64)
-        slopes = 1 + (noise[:, :-1] >> 31) % (bases - 1)
-        offsets = (noise[:, :-1] & (2**31 - 1)) % bases
+        noise = (block.replicate_bits(DIGITS, width) >> np.uint64(1)).astype(np.int64)
         indices = block.earlier + block.start + np.arange(block.counts[0])
-        uniforms = radical_inverse(indices, bases, slopes, offsets)
-        uniforms += (noise[:, -1] * 2.0**-63 * bases.astype(float) ** -DIGITS)[:, None]
-        return Points(uniforms.reshape(-1, width), are_scores=False)
+        # The digits that tell the points apart are scrambled, and all later ones are random.
+        digits = digits_needed(block.earlier + block.size, bases)
+        points = np.zeros((len(block.groups), len(indices), width))
+        remaining = np.repeat(indices[:, None], width, axis=1)
+        for position in range(digits[0]):
+            live = bases[digits > position]
+            remaining, digit = np.divmod(remaining[:, : len(live)], live)
+            word = noise[:, position, None, : len(live)]
+            slope, offset = 1 + (word >> 31) % (live - 1), (word & (2**31 - 1)) % live
+            moved = (_small(slope) * _small(digit) + _small(offset)) % _small(live)
+            points[:, :, : len(live)] += moved * live ** -(position + 1.0)
+        points += block.rng().random(points.shape) * bases ** -digits.astype(float)
+        return Points(points.reshape(-1, width), are_scores=False)
 
 
-def radical_inverse(
-    indices: IntArray, bases: IntArray, slopes: IntArray, offsets: IntArray
-) -> Array:
-    """Return scrambled points of shape (replicates, indices, bases).
+def digits_needed(count: int, bases: IntArray) -> IntArray:
+    """Return the number of digits in which each base writes 0, …, count − 1."""
+    digits, largest = np.zeros_like(bases), np.full_like(bases, count - 1)
+    while largest.any():
+        digits += largest > 0
+        largest //= bases
+    return digits
 
-    `slopes` and `offsets` have shape (replicates, DIGITS, bases).
-    """
-    places = bases.astype(float) ** -np.arange(1, DIGITS + 1)[:, None]
-    # Start from the point whose digits are all 0, and correct the few digits that are not.
-    points = np.repeat((offsets * places).sum(axis=1)[:, None], len(indices), axis=1)
-    remaining = np.repeat(indices[:, None], len(bases), axis=1)
-    for position in range(DIGITS):
-        live = int(np.count_nonzero(remaining[-1]))
-        if live == 0:
-            break
-        remaining, digits = np.divmod(remaining[:, :live], bases[:live])
-        slope, offset = (a[:, position, None, :live].astype(np.int32) for a in (slopes, offsets))
-        moved = (slope * digits.astype(np.int32) + offset) % bases[:live].astype(np.int32)
-        points[:, :, :live] += (moved - offset) * places[position, :live]
-    return points
+
+def _small(integers: IntArray) -> np.ndarray:
+    """Remainders are several times faster in 32 bits, which hold the square of any base."""
+    return integers.astype(np.int32)
