@@ -4,6 +4,7 @@ With no arguments, it runs every chapter and every solution.
 """
 
 import argparse
+import re
 import sys
 import time
 from pathlib import Path
@@ -16,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 # No version number, so that a notebook does not change with the Python that ran it.
 LANGUAGE = {"name": "python", "file_extension": ".py", "pygments_lexer": "ipython3"}
+# A warning names the kernel's temporary file, and repeats the line that raised it.
+WARNING_ORIGIN = re.compile(r"(?m)^.*?\.py:\d+: (\w+Warning: .*\n)(  .*\n)?")
 
 
 def stored_notebooks() -> list[Path]:
@@ -32,9 +35,14 @@ def refresh(path: Path) -> None:
         timeout=600,
         kernel_name="python3",
         record_timing=False,
+        extra_arguments=["--IPKernelApp.log_level=ERROR"],
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
     ).execute()
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":
+                output.text = WARNING_ORIGIN.sub(r"\1", output.text)
     notebook.metadata.update(kernelspec=KERNEL, language_info=LANGUAGE)
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 

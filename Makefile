@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+# The matrices are small, so threads in BLAS only compete with the test workers.
+export OPENBLAS_NUM_THREADS := 1
+# Notebook kernels start whichever python comes first on the path.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test lab notebooks lint audit clean
+
+book: .venv/has-book  ## Build the HTML book
+	$(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
+	@echo "Open file://$(CURDIR)/_build/html/index.html"
+
+test: .venv/has-test  ## Run unit tests, doctests, nbval, the solution tests and the site tests
+	$(BIN)/pytest --numprocesses auto --dist loadscope
+
+lab: .venv/has-lab  ## Open JupyterLab on the exercises
+	$(BIN)/jupyter lab exercises
+
+notebooks: .venv/has-book  ## Re-execute chapters and solutions, and regenerate the exercises
+	$(BIN)/python book/_tools/refresh.py $(NOTEBOOKS)
+	$(BIN)/vrlib release
+
+lint: .venv/has-lint  ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+audit: .venv/has-test  ## Audit every technique and pair, and rewrite the table in docs/audit.md
+	$(BIN)/python benchmarks/audit.py
+
+clean:
+	rm -rf _build build
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("vrlib needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing vrlib[$*] in .venv"
+	@$(PIP) --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,45 @@
+title: Monte Carlo Variance Reduction
+author: the vrlib developers
+copyright: "2026"
+
+# Both are needed: without them the solutions land in the HTML and in its search index.
+only_build_toc_files: true
+exclude_patterns:
+  [_build, ".*", "**/.ipynb_checkpoints", solutions, tests, benchmarks, build, docs, vrlib, README.md]
+
+# Pages show their stored outputs, which nbval reproduces in `make test`.
+execute:
+  execute_notebooks: "off"
+
+bibtex_bibfiles:
+  - book/references.bib
+  - book/principles/references.bib
+  - book/finance/references.bib
+  - book/applications/references.bib
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+  local_extensions:
+    offline_site: book/_tools
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    nb_render_markdown_format: myst
+    numfig_format: {exercise: "Problem %s"}
+    nb_merge_streams: true
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true

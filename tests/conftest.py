@@ -1,0 +1,32 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+ROOT = Path(__file__).parents[1]
+
+
+def _newest_source():
+    patterns = ("_config.yml", "_toc.yml", "book/**/*", "exercises/*.ipynb", "vrlib/**/*.py")
+    paths = (path for pattern in patterns for path in ROOT.glob(pattern) if path.is_file())
+    return max(path.stat().st_mtime for path in paths if "__pycache__" not in path.parts)
+
+
+@pytest.fixture(scope="session")
+def built_book():
+    """The HTML book, built with warnings as errors unless it is already up to date."""
+    build = ROOT / "_build"
+    build.mkdir(exist_ok=True)
+    stamp = build / "built-without-warnings"
+    with FileLock(build / "build.lock"):
+        fresh = stamp.exists() and stamp.stat().st_mtime > _newest_source()
+        if not (fresh and (build / "html" / "index.html").exists()):
+            main = "from jupyter_book.cli.main import main; main()"
+            options = ["--warningiserror", "--keep-going", "--all", "--quiet"]
+            command = [sys.executable, "-c", main, "build", str(ROOT), *options]
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+            assert done.returncode == 0, done.stdout + done.stderr
+            stamp.touch()
+    return build / "html"
