@@ -84,6 +84,8 @@ def _not_a_simulation(trial: Trial, runs: np.ndarray, record: dict[str, Any]) ->
     if runs[:, 3].any() and np.mean(values == 0) > 0.5:
         return failed(NO_HITS, f"With {trial.label} most seeds give exactly 0.")
     if np.ptp(values) <= 1e-12 * abs(values[0]):
+        if known := _closest(trial.means, values[0], 1e-9 * abs(values[0])):
+            return failed(known, f"With {trial.label} every seed gives {values[0]:.4g}.")
         simulates = record["seeds_itself"] or runs[:, 2].any()
         mistake = RNG_IGNORED if simulates and not runs[:, 3].any() else CONSTANT
         return failed(mistake, f"Every seed gives the same value, {values[0]:.4g}.")
@@ -173,10 +175,9 @@ def _too_noisy(trial: Trial, gain: float, tolerance: float) -> Verdict:
         return failed(
             trial.weak, f"With {trial.label} its variance is {1 / gain:.2g} times the aim."
         )
-    known = {NO_GAIN: 1.0, **trial.gains} if trial.gain > 1 else trial.gains
-    mistake = _closest(_logs(known), np.log(gain), 2 * np.log(tolerance))
+    mistake = _closest(_logs(trial.gains), np.log(gain), 2 * np.log(tolerance))
     seen = f"With {trial.label} its VRF is {gain:.2g}, and at least {trial.gain:.3g} is needed."
-    return failed(mistake or (NO_GAIN if gain < 1 < trial.gain else WEAK), seen)
+    return failed(mistake or (NO_GAIN if gain < tolerance**2 and trial.gain > 1 else WEAK), seen)
 
 
 def _error_bar_mistake(trial: Trial, spread: float, reported: float, limit: float) -> Mistake:

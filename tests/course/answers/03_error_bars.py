@@ -1,0 +1,49 @@
+import math
+
+import numpy as np
+from scipy import stats
+
+
+def in_a_loop(simulate, tolerance, rng):
+    outputs = list(simulate(200, rng))
+    needed = (1.96 * np.std(outputs) / tolerance) ** 2
+    while len(outputs) < needed:
+        outputs.append(simulate(1, rng)[0])
+    return np.mean(outputs), np.std(outputs) / math.sqrt(len(outputs))
+
+
+def about_the_joint_mean(a, b):
+    mean = (a[0] * a[1] + b[0] * b[1]) / (a[0] + b[0])
+    return [a[0] + b[0], mean, sum(m2 + n * (own - mean) ** 2 for n, own, m2 in (a, b))]
+
+
+def from_raw_sums(a, b):
+    n, total = a[0] + b[0], a[0] * a[1] + b[0] * b[1]
+    return n, total / n, a[2] + a[0] * a[1] ** 2 + b[2] + b[0] * b[1] ** 2 - total**2 / n
+
+
+RIGHT = [
+    ("to_tolerance", in_a_loop),
+    ("merge", about_the_joint_mean),
+    ("interval", lambda y, level: stats.t.interval(level, len(y) - 1, y.mean(), stats.sem(y))),
+]
+
+WRONG = [
+    ("interval", "one-sided", {"t.ppf((1 + level) / 2,": "t.ppf(level,"}),
+    ("interval", "ddof", {"np.std(y, ddof=1)": "np.std(y)"}),
+    ("interval", "root-n-forgotten", {" / np.sqrt(len(y))": ""}),
+    (
+        "interval",
+        "normal-quantile",
+        lambda y, level: stats.norm.interval(level, y.mean(), stats.sem(y)),
+    ),
+    ("sample_size", "not-squared", {"tolerance) ** 2": "tolerance)"}),
+    (
+        "to_tolerance",
+        "tolerance-missed",
+        {"sample_size(pilot_sd, tolerance, 0.95)": "int((pilot_sd / tolerance) ** 2)"},
+    ),
+    ("to_tolerance", "over-budget", {"0.95), 50)": "0.95), 100_000)"}),
+    ("merge", "between-forgotten", {" + gap**2 * n_a * n_b / total": ""}),
+    ("merge", "cancellation", from_raw_sums),
+]

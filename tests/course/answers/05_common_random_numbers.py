@@ -1,0 +1,44 @@
+import numpy as np
+
+
+def in_a_loop(arrival_rate, old_rate, new_rate, customers, days, rng):
+    savings = []
+    for _ in range(days):
+        old = new = total = 0.0
+        for _ in range(customers - 1):
+            work, gap = rng.exponential(), rng.exponential(1 / arrival_rate)
+            old, new = max(old + work / old_rate - gap, 0), max(new + work / new_rate - gap, 0)
+            total += old - new
+        savings.append(total / customers)
+    return np.mean(savings), np.std(savings) / np.sqrt(days)
+
+
+def by_the_clock(gaps, services):
+    means = []
+    for arrivals, jobs in zip(np.cumsum(gaps, axis=1), services, strict=True):
+        free, waits = 0, []
+        for arrival, job in zip(arrivals, jobs, strict=True):
+            waits.append(max(free - arrival, 0))
+            free = arrival + waits[-1] + job
+        means.append(np.mean(waits))
+    return means
+
+
+RIGHT = [("saving", in_a_loop), ("mean_wait", by_the_clock)]
+
+NEW = "mean_wait(arrivals, jobs / new_rate)"
+FRESH_ARRIVALS = "rng.exponential(1 / arrival_rate, jobs.shape)"
+UNPAIRED = f"np.hypot(mean_wait(arrivals, jobs / old_rate).std(), {NEW}.std())"
+WRONG = [
+    (
+        "saving",
+        "no-gain",
+        {NEW: f"mean_wait({FRESH_ARRIVALS}, rng.exponential(1 / new_rate, jobs.shape))"},
+    ),
+    ("saving", "partly-shared", {NEW: f"mean_wait({FRESH_ARRIVALS}, jobs / new_rate)"}),
+    ("saving", "pairs-independent", {"saved.std(ddof=1)": UNPAIRED}),
+    ("saving", "sign-flipped", {"return saved.mean()": "return -saved.mean()"}),
+    ("saving", "rate-as-mean", {"1 / arrival_rate": "arrival_rate", "jobs / ": "jobs * "}),
+    ("mean_wait", "index-shifted", {"gaps[:, k]": "gaps[:, k - 1]"}),
+    ("mean_wait", "negative-wait", {"gaps[:, k], 0)": "gaps[:, k], -np.inf)"}),
+]

@@ -1,0 +1,55 @@
+import math
+
+import numpy as np
+
+
+def forwards_in_a_loop(paths, rule, strike, rate, dt):
+    earned, rows = [], [*np.asarray(rule).tolist(), [0, 0, 0]]
+    for path in paths.tolist():
+        for date, (price, (a, b, c)) in enumerate(zip(path, rows, strict=True), start=1):
+            if strike - price > max(a * price**2 + b * price + c, 0):
+                earned.append((strike - price) * math.exp(-rate * dt * date))
+                break
+        else:
+            earned.append(0.0)
+    return np.array(earned)
+
+
+def by_following_later_rows(paths, strike, rate, dt):
+    rule = []
+    for j in range(paths.shape[1] - 2, -1, -1):
+        paying = paths[paths[:, j] < strike]
+        later = forwards_in_a_loop(paying[:, j + 1 :], rule, strike, rate, dt)
+        rule.insert(0, np.linalg.lstsq(np.vander(paying[:, j], 3), later)[0])
+    return rule
+
+
+def in_a_loop(spot, strike, rate, vol, expiry, dates, n, rng):
+    dt = expiry / dates
+    paths = spot * rng.lognormal((rate - vol**2 / 2) * dt, vol * dt**0.5, (2, n, dates)).cumprod(2)
+    rule = by_following_later_rows(paths[0], strike, rate, dt)
+    earned = forwards_in_a_loop(paths[1], rule, strike, rate, dt)
+    return earned.mean(), earned.std() / math.sqrt(n)
+
+
+RIGHT = [
+    ("follow_rule", forwards_in_a_loop),
+    ("fit_rule", by_following_later_rows),
+    ("bermudan_put", in_a_loop),
+]
+
+FROM_EXPIRY = {
+    "now, cash * np.exp(-rate * dt))": "now, cash)",
+    "return cash * np.exp(-rate * dt)": "return cash * np.exp(-rate * dt * paths.shape[1])",
+}
+WRONG = [
+    ("bermudan_put", "foresight", {"follow_rule(fresh,": "follow_rule(training,"}),
+    ("bermudan_put", "discount-forgotten", {" * np.exp(-rate * dt)": ""}),
+    ("bermudan_put", "discount-from-expiry", FROM_EXPIRY),
+    ("bermudan_put", "never-early", {"(now > 0) &": "False &"}),
+    ("follow_rule", "discount-from-expiry", FROM_EXPIRY),
+    ("follow_rule", "exercised-worthless", {"(now > 0) & ": ""}),
+    ("fit_rule", "all-paths", {"price[paying], future[paying]": "price, future"}),
+    ("fit_rule", "discount-forgotten", {"future * np.exp(-rate * dt)": "future"}),
+    ("fit_rule", "cash-not-updated", {"np.where(exercised,": "np.where(False,"}),
+]

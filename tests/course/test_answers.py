@@ -1,0 +1,68 @@
+"""Right answers pass and wrong ones get the right diagnosis, for every exercise.
+
+A file in answers/ lists RIGHT, as (part, answer), and WRONG, as (part, code, answer). An answer is
+a number, a function, or a dict of replacements that turn the reference solution into it.
+"""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+from vrlib.course.catalogue import exercise_names, load
+from vrlib.course.grading.cells import definitions
+from vrlib.course.parts import GRADING, PRACTICE
+
+HERE = Path(__file__).parent
+ANSWERS = {path.stem: runpy.run_path(str(path)) for path in sorted(HERE.glob("answers/*.py"))}
+
+
+def solution(exercise, replacements=None):
+    """Return the names that the reference solution defines, without running its experiments."""
+    path = HERE.parents[1] / "solutions" / f"{exercise}.ipynb"
+    cells = [c for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "code"]
+    sources = ["".join(cell["source"]) for cell in cells]
+    code = "\n".join(s if "BEGIN SOLUTION" in s else definitions(s) for s in sources)
+    for old, new in (replacements or {}).items():
+        assert old in code, f"the solution no longer contains {old!r}"
+        code = code.replace(old, new)
+    namespace = {}
+    exec(code, namespace)
+    return namespace
+
+
+def cases(kind):
+    return [
+        pytest.param(exercise, *case, id="-".join([exercise, *case[:-1]]))
+        for exercise, answers in ANSWERS.items()
+        for case in answers[kind]
+    ]
+
+
+@pytest.mark.parametrize("exercise", exercise_names())
+def test_every_exercise_has_right_and_wrong_answers(exercise):
+    assert len(ANSWERS[exercise]["RIGHT"]) >= 2
+    assert len({code for _, code, _ in ANSWERS[exercise]["WRONG"]}) >= 4
+
+
+@pytest.mark.parametrize(("exercise", "part", "answer"), cases("RIGHT"))
+def test_right_answer_in_another_style_passes(exercise, part, answer):
+    verdict = load(exercise).part(part).check(answer, GRADING)
+    assert verdict.passed, verdict.message
+
+
+@pytest.mark.parametrize(("exercise", "part", "code", "answer"), cases("WRONG"))
+def test_wrong_answer_is_told_why(exercise, part, code, answer):
+    if isinstance(answer, dict):
+        answer = solution(exercise, answer)[part]
+    verdict = load(exercise).part(part).check(answer, GRADING)
+    assert verdict.code == code, verdict.message
+    assert verdict.credit < 1
+
+
+def test_fixing_the_notebooks_own_parameters_passes_practice_but_not_grading():
+    part = load("04_control_variates").part("call_price")
+    answer = solution("04_control_variates", {"stock - strike": "stock - 100"})["call_price"]
+    assert part.check(answer, PRACTICE).passed
+    assert part.check(answer, GRADING).code == "biased"
