@@ -1,0 +1,71 @@
+"""Checks of the arguments that markets and products share."""
+
+import numpy as np
+
+from vrlib.arguments import Array, real, reals, whole
+
+MAX_DATES = 100_000
+
+
+def non_negative(name: str, value: object) -> float:
+    """Return `value` as a float of zero or more."""
+    number = real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return number
+
+
+def vector(name: str, value: object) -> Array:
+    """Return one number, or a flat list of them, as a one-dimensional array."""
+    array = np.atleast_1d(reals(name, value))
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a number or a flat list, not of shape {array.shape}")
+    return array
+
+
+def same_length(**arrays: Array) -> int:
+    """Return the length of these arrays, among which a single number serves for all."""
+    lengths = {name: len(array) for name, array in arrays.items() if len(array) > 1}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"the lengths must match, but {listed} entries")
+    return max(lengths.values(), default=1)
+
+
+def date_count(name: str, value: object) -> int:
+    """Return `value` as a number of dates or steps."""
+    count = whole(name, value)
+    if count > MAX_DATES:
+        raise ValueError(f"{name} must be at most {MAX_DATES:,}, not {count:,}")
+    return count
+
+
+def schedule(name: str, value: object, expiry: float) -> int | tuple[float, ...]:
+    """Return a count of equally spaced dates, or increasing times from 0 to `expiry`."""
+    if not isinstance(value, list | tuple | range) and np.ndim(value) == 0:  # type: ignore[arg-type]
+        return date_count(name, value)
+    times = vector(name, value)
+    date_count(f"the number of {name}", len(times))
+    if (np.diff(times) <= 0).any():
+        raise ValueError(f"{name} must be in increasing order, with no time repeated")
+    if abs(times[-1] - expiry) <= 1e-12 * expiry:
+        times = np.unique(np.minimum(np.append(times[:-1], expiry), expiry))
+    if times[0] < 0 or times[-1] > expiry:
+        raise ValueError(
+            f"{name} must lie from 0 to the expiry, {expiry:g}, but run from {times[0]:g} to "
+            f"{times[-1]:g}"
+        )
+    return tuple(times.tolist())
+
+
+def schedule_times(dates: int | tuple[float, ...], expiry: float) -> Array:
+    """Return the times of a schedule. A count of m means expiry/m, 2 expiry/m, ..., expiry."""
+    if isinstance(dates, int):
+        return np.unique(np.arange(1, dates + 1) / dates * expiry)
+    return np.array(dates)
+
+
+def store(instance: object, **values: object) -> None:
+    """Put checked values into a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,104 @@
+"""An upper bound for early exercise, by the duality of Rogers and of Haugh and Kogan.
+
+For any martingale M that starts at 0, the price is at most E max_j (discounted payoff_j − M_j):
+a holder with foresight, who pays for it through M. The nearer M is to the martingale part of the
+option's own value, the tighter the bound and the smaller its variance.
+
+Here M is the European value plus the martingale part of a rough premium, which is linear between
+a few knots on each date. Such a function has an exact conditional mean, so M is exactly a
+martingale, and no simulation is nested.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from vrlib.arguments import Array, whole
+from vrlib.finance import black
+from vrlib.finance.exercise_rules import european_value, gain
+from vrlib.finance.formulas.closed_form import require_pair
+from vrlib.finance.formulas.limits import certain_price
+from vrlib.finance.markets import BlackScholes
+from vrlib.finance.paths import Paths, Simulator
+from vrlib.finance.problems.common import certain_problem
+from vrlib.finance.products import Bermudan
+from vrlib.problem import Problem
+
+REACH = 4.5
+
+
+def upper_bound(option: Bermudan, market: BlackScholes, *, knots: int = 64) -> Problem:
+    """Return a problem whose mean is at least the price of a Bermudan option.
+
+    With `price`, whose mean is at most the price, it brackets the bias of the exercise rule.
+
+    Parameters
+    ----------
+    option : Bermudan
+    market : BlackScholes
+    knots : int
+        The knots of the approximate value on each date. More give a tighter bound, at a cost in
+        proportion.
+
+    Examples
+    --------
+    >>> import vrlib as vr
+    >>> from vrlib import finance as fin
+    >>> put = fin.Bermudan("put", strike=40, expiry=1, dates=10)
+    >>> market = fin.BlackScholes(spot=36, rate=0.06, vol=0.2)
+    >>> above = vr.estimate(fin.upper_bound(put, market), n=4_000, rng=1)
+    >>> -0.002 < above.value - fin.closed_form(put, market) < 0.01
+    True
+    """
+    require_pair(option, market)
+    if not (isinstance(option, Bermudan) and isinstance(market, BlackScholes)):
+        raise ValueError(
+            "upper_bound needs a Bermudan option under BlackScholes; a bound on some dates would "
+            "not hold for an American one"
+        )
+    count, simulator = whole("knots", knots, least=2), Simulator(market, option.times, None)
+    certain = certain_price(option, market)
+    if certain is not None:
+        return certain_problem(certain, simulator)
+    return Problem(
+        _Foresight(option, market, count),
+        simulator.inputs,
+        transform=simulator,
+        bias="This is an upper bound, so it lies a little above the price.",
+    )
+
+
+class _Foresight:
+    """The best that a holder with foresight can do on each path, net of the martingale."""
+
+    def __init__(self, option: Bermudan, market: BlackScholes, count: int) -> None:
+        self.option, self.market = option, market
+        times = self.times = option.times[option.times > 0]
+        self.gaps = np.diff(times, prepend=0)
+        spread = market.vol * np.outer(np.sqrt(times), np.linspace(-REACH, REACH, count))
+        self.knots = market.mean_log_price(times)[:, None] + spread
+        self.premiums = np.zeros(self.knots.shape)
+        for j in range(len(times) - 2, -1, -1):
+            now = gain(option, market, times[j], self.knots[j])
+            self.premiums[j] = np.maximum(now, self._expected(j + 1, self.knots[j]))
+
+    def _expected(self, j: int, before: Array) -> Array:
+        """Return the mean premium on date j, from these log-prices on the date before."""
+        market, knots, premiums = self.market, self.knots[j], self.premiums[j]
+        sd = market.vol * math.sqrt(self.gaps[j])
+        centre = before + market.mean_log_price(self.gaps[j]) - math.log(market.spot)
+        # The function is a constant plus a hinge (x − knot)⁺ for each change of slope.
+        bends = np.diff(np.diff(premiums) / np.diff(knots), prepend=0, append=0)
+        d = (centre[:, None] - knots) / sd
+        return premiums[0] + sd * (d * ndtr(d) + black.density(np.clip(d, -12, 12))) @ bends
+
+    def __call__(self, paths: Paths) -> Array:
+        option, market, rows = self.option, self.market, len(paths.prices)
+        before, martingale = np.full(rows, math.log(market.spot)), np.zeros(rows)
+        best = gain(option, market, 0.0, before) if paths.times[0] == 0 else np.full(rows, -np.inf)
+        for j, x in enumerate(paths.log_prices.T[-len(self.times) :]):
+            martingale += np.interp(x, self.knots[j], self.premiums[j]) - self._expected(j, before)
+            best = np.maximum(best, gain(option, market, self.times[j], x) - martingale)
+            before = x
+        return european_value(option, market, 0.0, market.spot) + best

@@ -1,0 +1,192 @@
+"""When to exercise: rules fitted by Longstaff and Schwartz's backward regression.
+
+Going back from expiry, regress what each path goes on to earn on its state today, and exercise
+where the payoff beats the fit. Any rule is one that a holder could follow, so on fresh paths its
+value is at most the option's.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval, polyvander
+from scipy.special import ndtri
+
+from vrlib.arguments import Array, IntArray
+from vrlib.finance import black
+from vrlib.finance.markets import BlackScholes
+from vrlib.finance.paths import Paths
+from vrlib.finance.products import EarlyExercise
+
+DEGREE = 5
+PATHS_PER_COEFFICIENT = 8
+SEARCH_POINTS = 257
+
+
+class Rule(Protocol):
+    """An exercise rule."""
+
+    def exercises(self, log_prices: Array, variance: Array | None) -> np.ndarray:
+        """Say, for each path (row) and date (column), whether to exercise if not yet done."""
+
+
+def first_exercise(rule: Rule, paths: Paths, dates: Any) -> IntArray:
+    """Return the number of the date on which each path stops: the last, if on no other."""
+    variance = None if paths.variance is None else paths.variance[:, dates]
+    stops = rule.exercises(paths.log_prices[:, dates], variance)
+    stops[:, -1] = True
+    return stops.argmax(axis=1)
+
+
+def european_value(option: EarlyExercise, market: BlackScholes, time: Any, price: Any) -> Any:
+    """Return what the option would be worth at `time` without early exercise, in today's money."""
+    left = option.expiry - time
+    forward = price * np.exp((market.rate - market.dividend) * left)
+    mean = black.vanilla(option.sign, forward, option.strike, market.vol * np.sqrt(left))
+    return market.discount(option.expiry) * mean
+
+
+def gain(option: EarlyExercise, market: BlackScholes, time: float, log_price: Array) -> Array:
+    """Return what exercise at `time` pays beyond the European value, in today's money."""
+    price = np.exp(log_price)
+    paid = market.discount(time) * option.intrinsic(price)
+    return paid - european_value(option, market, time, price)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Exercise when the log-price lies in a range, which is the best rule's form for one asset."""
+
+    low: Array
+    high: Array
+
+    def exercises(self, log_prices: Array, variance: Array | None) -> np.ndarray:
+        return (log_prices >= self.low) & (log_prices <= self.high)
+
+
+def fit_band(
+    option: EarlyExercise, market: BlackScholes, paths: int, rng: np.random.Generator
+) -> Band:
+    """Fit a rule under Black-Scholes, by regressing the premium over the European value.
+
+    The European value is a martingale, so taking it away at the moment of exercise changes no
+    conditional mean, and removes most of the noise. Paths are drawn backwards, by the bridge, so
+    only one date is ever in memory.
+    """
+    times = option.times
+    low, high = np.full(len(times), np.inf), np.full(len(times), -np.inf)
+    motion = math.sqrt(times[-1]) * ndtri((np.arange(paths) + 0.5) / paths)
+    premium = np.zeros(paths)
+    for j in range(len(times) - 2, -1, -1):
+        time, share = times[j], times[j] / times[j + 1]
+        bridge_sd = math.sqrt(share * (times[j + 1] - time))
+        motion = share * motion + bridge_sd * rng.standard_normal(paths)
+        x = market.mean_log_price(time) + market.vol * motion
+        if time == 0:
+            if gain(option, market, 0.0, x[:1])[0] > premium.mean():
+                low[j], high[j] = -np.inf, np.inf
+            break
+        # Exercise can only be right where it beats the European value, so fit only there.
+        grid = np.linspace(x.min(), x.max(), SEARCH_POINTS)
+        gains = gain(option, market, time, grid)
+        start, end = _positive_range(grid, gains - 1e-12 * (option.strike + np.exp(grid)))
+        rows = np.flatnonzero((x >= start) & (x <= end))
+        if len(rows) < 2 * PATHS_PER_COEFFICIENT:
+            # Too few paths to learn from: the next date's rule is the best guess.
+            low[j], high[j] = max(low[j + 1], start), min(high[j + 1], end)
+            if start > end:
+                low[j], high[j] = _beyond(grid, low[j + 1], high[j + 1])
+        else:
+            near = x[rows]
+            grid = np.linspace(near.min(), near.max(), SEARCH_POINTS)
+            waiting = _fitted(option.sign, near, premium[rows], grid)
+            advantage = gain(option, market, time, grid) - np.maximum(waiting, 0)
+            low[j], high[j] = _positive_range(grid, advantage)
+            low[j], high[j] = (max(low[j], start), min(high[j], end))
+        stopped = np.flatnonzero((x >= low[j]) & (x <= high[j]))
+        premium[stopped] = gain(option, market, time, x[stopped])
+    return Band(low, high)
+
+
+def _beyond(grid: Array, low: float, high: float) -> tuple[float, float]:
+    """Keep a range only if no path reached it, and so none can speak against it."""
+    return (low, high) if high < grid[0] or low > grid[-1] else (math.inf, -math.inf)
+
+
+def _positive_range(grid: Array, values: Array) -> tuple[float, float]:
+    """Return the range over which `values` add up to most. One that meets an end goes on."""
+    totals = np.append(0, np.cumsum(np.sign(values)))
+    stop = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    if stop == 0:
+        return math.inf, -math.inf
+    start = stop - 1 - int(np.argmin(totals[:stop][::-1]))
+
+    def root(i: int) -> float:
+        return grid[i - 1] + (grid[i] - grid[i - 1]) * values[i - 1] / (values[i - 1] - values[i])
+
+    return -math.inf if start == 0 else root(start), math.inf if stop == len(grid) else root(stop)
+
+
+def _fitted(sign: int, x: Array, y: Array, grid: Array) -> Array:
+    """Fit y by a polynomial in the price, and return the fit on the grid of log-prices."""
+    # A call is fitted in shares, as the put that it mirrors, which keeps everything bounded.
+    scale, grid_scale = (np.exp(x - grid[0]), np.exp(grid - grid[0])) if sign > 0 else (1.0, 1.0)
+    level, levels = np.exp(-sign * (x - grid[0])), np.exp(-sign * (grid - grid[0]))
+    middle, half = (levels[0] + levels[-1]) / 2, (levels[-1] - levels[0]) / 2 or 1.0
+    basis = polyvander((level - middle) / half, min(DEGREE, len(x) // PATHS_PER_COEFFICIENT - 1))
+    return grid_scale * polyval((levels - middle) / half, _least_squares(basis, y / scale))
+
+
+def _least_squares(basis: Any, y: Array) -> Any:
+    return np.linalg.lstsq(basis.T @ basis, basis.T @ y, rcond=1e-13)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Exercise when the payoff beats a polynomial in the price and the variance."""
+
+    option: EarlyExercise
+    discounts: Array
+    degree: int
+    coefficients: list[Array | None]
+
+    def _basis(self, prices: Array, variance: Array | None) -> Any:
+        strike = self.option.strike
+        level = prices / strike - 1 if self.option.sign < 0 else strike / prices - 1
+        basis = polyvander(level, self.degree)
+        if variance is not None:
+            vol = np.sqrt(variance)[:, None]
+            basis = np.hstack([basis, vol * basis[:, :-1], vol**2 * basis[:, :2]])
+        return basis if self.option.sign < 0 else basis * prices[:, None]
+
+    def candidates(self, j: int, log_prices: Array, variance: Array | None) -> tuple[Any, ...]:
+        """Return the paths in the money on date j, what each would be paid, and its basis."""
+        prices = np.exp(log_prices[:, j])
+        paid = self.discounts[j] * self.option.intrinsic(prices)
+        rows = np.flatnonzero(paid > 0)
+        state = None if variance is None else variance[rows, j]
+        return rows, paid[rows], self._basis(prices[rows], state)
+
+    def exercises(self, log_prices: Array, variance: Array | None) -> np.ndarray:
+        stops = np.zeros(log_prices.shape, dtype=bool)
+        for j, coefficients in enumerate(self.coefficients):
+            if coefficients is not None:
+                rows, paid, basis = self.candidates(j, log_prices, variance)
+                stops[rows, j] = paid > basis @ coefficients
+        return stops
+
+
+def fit_regression(
+    option: EarlyExercise, rate: float, log_prices: Array, variance: Array | None, degree: int = 3
+) -> Regression:
+    """Fit the plain rule on stored paths, for a market with no European value at hand."""
+    times = option.times
+    rule = Regression(option, np.exp(-rate * times), degree, [None] * len(times))
+    earned = rule.discounts[-1] * option.intrinsic(np.exp(log_prices[:, -1]))
+    for j in range(len(times) - 2, -1, -1):
+        rows, paid, basis = rule.candidates(j, log_prices, variance)
+        if len(rows) > basis.shape[1]:
+            rule.coefficients[j] = coefficients = _least_squares(basis, earned[rows])
+            earned[rows] = np.where(paid > basis @ coefficients, paid, earned[rows])
+    return rule

@@ -1,0 +1,1 @@
+"""Prices that need no simulation. They serve as references, and as the means of controls."""

@@ -1,0 +1,129 @@
+"""The one entry to every formula."""
+
+import math
+
+from vrlib import arguments
+from vrlib.finance.formulas.barrier import barrier_price
+from vrlib.finance.formulas.fourier import heston_price
+from vrlib.finance.formulas.geometric import geometric_price
+from vrlib.finance.formulas.lattice import lattice_price
+from vrlib.finance.formulas.limits import (
+    certain_price,
+    forward_path_price,
+    has_positive_level,
+    without_spent_barrier,
+)
+from vrlib.finance.markets import BlackScholes, Heston, Market
+from vrlib.finance.products import Barrier, Basket, EarlyExercise, PathPayoff, Product, Terminal
+from vrlib.finance.products.averages import Average
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+
+
+def closed_form(product: Product, market: Market, greek: str | None = None) -> float:
+    """Return a price without simulation, or raise ValueError if there is no way to.
+
+    Under Black-Scholes there is one for payoffs on the final price, geometric averages, continuous
+    barriers and, by a lattice, early exercise. Under Heston there is one for payoffs on the final
+    price, by Fourier inversion. Zero expiry, volatility or strike gives the limiting value.
+
+    Parameters
+    ----------
+    product, market
+    greek : "delta", "gamma", "vega", "theta" or "rho", optional
+        Return this derivative instead, for a payoff on the final price under Black-Scholes. Vega
+        and rho are per unit, not per percentage point, and theta is per year.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> call = fin.European("call", strike=100, expiry=1)
+    >>> market = fin.BlackScholes(spot=100, rate=0.05, vol=0.2)
+    >>> round(fin.closed_form(call, market), 4), round(fin.closed_form(call, market, "delta"), 4)
+    (10.4506, 0.6368)
+    """
+    require_pair(product, market)
+    if greek is not None:
+        return _greek(arguments.option("greek", greek, GREEKS), product, market)
+    product = without_spent_barrier(product, market)
+    value = formula_price(product, market)
+    if value is not None:
+        return value
+    if isinstance(product, Terminal) and isinstance(market, Heston):
+        return heston_price(product, market)
+    if isinstance(product, EarlyExercise) and isinstance(market, BlackScholes):
+        return lattice_price(product, market)
+    raise ValueError(
+        f"there is no closed form for {_described(product)} under {type(market).__name__}; "
+        "simulate it with price()"
+    )
+
+
+def formula_price(product: Product, market: Market) -> float | None:
+    """Return the price if an explicit formula gives it, and otherwise None."""
+    certain = certain_price(product, market)
+    if certain is not None:
+        return certain
+    is_average = isinstance(product, Average) and product.average == "arithmetic"
+    if is_average and has_positive_level(product) and product.strike == 0:  # type: ignore[attr-defined]
+        return forward_path_price(product, market)
+    if not isinstance(market, BlackScholes):
+        return None
+    if isinstance(product, Terminal):
+        sd = market.vol * math.sqrt(product.expiry)
+        mean = product.expected(market.forward(product.expiry), sd)
+        return market.discount(product.expiry) * float(mean)
+    if isinstance(product, Average) and not is_average:
+        return geometric_price(product, market)
+    if isinstance(product, Barrier) and product.is_continuous:
+        return barrier_price(product, market)
+    return None
+
+
+def require_pair(product: Product, market: Market) -> None:
+    """Refuse a product and a market that are not such, or do not fit each other."""
+    if not isinstance(product, Product):
+        raise TypeError(f"product must be such as European('call', 100, 1), not {product!r}")
+    if not isinstance(market, BlackScholes | Heston):
+        raise TypeError(f"market must be a BlackScholes or a Heston, not {market!r}")
+    if isinstance(product, Basket):
+        product.weights_for(market.assets)
+    elif market.assets > 1 and not isinstance(product, PathPayoff):
+        raise ValueError(
+            f"{type(product).__name__} is an option on one asset, but the market has "
+            f"{market.assets}; use Basket or PathPayoff"
+        )
+
+
+def _greek(name: str, product: Product, market: Market) -> float:
+    if not (isinstance(product, Terminal) and isinstance(market, BlackScholes)):
+        raise ValueError(
+            f"there is no closed form for the {name} of {_described(product)} under "
+            f"{type(market).__name__}; estimate it with greek()"
+        )
+    expiry, spot, vol = product.expiry, market.spot, market.vol
+    forward, discount = float(market.forward(expiry)), market.discount(expiry)
+    value, delta, gamma = (
+        discount
+        * (forward / spot) ** order
+        * float(product.expected(forward, vol * math.sqrt(expiry), order))
+        for order in range(3)
+    )
+    carry = (market.rate - market.dividend) * spot * delta
+    return {
+        "delta": delta,
+        "gamma": gamma,
+        # The Black-Scholes equation ties the other three to these two.
+        "vega": vol * expiry * spot**2 * gamma,
+        "theta": market.rate * value - carry - (vol * spot) ** 2 * gamma / 2,
+        "rho": expiry * (spot * delta - value),
+    }[name]
+
+
+def _described(product: Product) -> str:
+    name = type(product).__name__
+    if isinstance(product, Average):
+        return f"the {product.average} {name}"
+    if isinstance(product, Barrier) and not product.is_continuous:
+        return "a Barrier monitored on dates"
+    return f"the product {name}"

@@ -1,0 +1,250 @@
+"""Greeks as problems: three ways to turn the derivative of a mean into a mean.
+
+Bumping differences two prices. The pathwise method differentiates the payoff along each path. The
+likelihood-ratio method differentiates the density instead, and multiplies the payoff by its score.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.finance.formulas.closed_form import closed_form, require_pair
+from vrlib.finance.markets import BlackScholes, Heston, Market
+from vrlib.finance.noise import Factors, Scores
+from vrlib.finance.paths import Paths
+from vrlib.finance.pricing import problem
+from vrlib.finance.products import Barrier, Digital, Product, Terminal
+from vrlib.finance.products.averages import Average
+from vrlib.inputs import Points
+from vrlib.integrand import evaluate
+from vrlib.problem import Function, Problem
+
+METHODS = ("bump", "pathwise", "likelihood ratio")
+
+
+def greek(
+    name: str,
+    product: Product,
+    market: Market,
+    method: str = "bump",
+    *,
+    bump: float | None = None,
+    common: bool = True,
+    asset: int = 0,
+    steps: int | None = None,
+) -> Problem:
+    """Return the `Problem` whose mean is a derivative of the price.
+
+    Parameters
+    ----------
+    name : "delta", "gamma" or "vega"
+        Vega is per unit of volatility; under Heston, of √v0.
+    product, market
+    method : "bump", "pathwise" or "likelihood ratio"
+        A central difference suits any product and market, and has a bias of order bump². One
+        evaluation runs its two or three prices. The other two have no bias, and need
+        `BlackScholes`. The pathwise method needs a payoff with no jump, and its gamma is the
+        likelihood-ratio derivative of its delta.
+    bump : float
+        The step each way, as a fraction of the spot or of the volatility: 0.01 by default.
+    common : bool
+        Whether the bumped prices share their random numbers. Pass False to see what that buys.
+    asset : int
+        Which asset's spot or volatility moves, counted from 0.
+    steps : int, optional
+        As for `problem`.
+
+    Examples
+    --------
+    >>> import vrlib as vr
+    >>> from vrlib import finance as fin
+    >>> call = fin.European("call", strike=100, expiry=1)
+    >>> market = fin.BlackScholes(spot=100, rate=0.05, vol=0.2)
+    >>> delta = vr.estimate(fin.greek("delta", call, market, "pathwise"), n=100_000, rng=1)
+    >>> delta.covers(fin.closed_form(call, market, "delta"), level=0.999)
+    True
+    """
+    name = arguments.option("name", name, ("delta", "gamma", "vega"))
+    method = arguments.option("method", method, METHODS)
+    require_pair(product, market)
+    asset = arguments.whole("asset", asset, least=0)
+    if asset >= market.assets:
+        raise ValueError(f"asset is {asset}, but the market has {market.assets}, counted from 0")
+    exact = None
+    if isinstance(product, Terminal) and isinstance(market, BlackScholes):
+        exact = closed_form(product, market, name)
+    if method == "bump":
+        size = 0.01 if bump is None else arguments.probability("bump", bump)
+        return _bumped(name, product, market, size, common, asset, steps, exact)
+    if bump is not None or not common:
+        raise ValueError(f"bump and common belong to method='bump', not to {method!r}")
+    _require_smoothness(name, product, market, method, asset)
+    assert isinstance(market, BlackScholes)
+    base = problem(product, market, steps=steps)
+    rule = _Derivative(name, product, market, asset, base.f)
+    return replace(
+        base,
+        f=rule.pathwise if method == "pathwise" else rule.likelihood_ratio,
+        exact=exact,
+        conditional=None,
+        deterministic=base.deterministic and (method == "pathwise" or base.exact == 0),
+    )
+
+
+def _bumped(
+    name: str,
+    product: Product,
+    market: Market,
+    size: float,
+    common: bool,
+    asset: int,
+    steps: int | None,
+    exact: float | None,
+) -> Problem:
+    field = "spot" if name != "vega" else "v0" if isinstance(market, Heston) else "vol"
+    values, power = np.atleast_1d(getattr(market, field)), 2 if field == "v0" else 1
+    step = size * values[asset] ** (1 / power)
+    if step == 0:
+        raise ValueError(f"{field} is 0, so there is no room to bump it both ways")
+    stencil = {1: 0.5 / step, -1: -0.5 / step}
+    if name == "gamma":
+        stencil = {1: step**-2, 0: -2 * step**-2, -1: step**-2}
+    prices = []
+    for way in stencil:
+        moved = values.copy()
+        moved[asset] *= (1 + way * size) ** power
+        bumped = replace(market, **{field: moved if len(moved) > 1 else moved[0]})  # type: ignore[type-var]
+        prices.append(problem(product, bumped, steps=steps))
+    bias = f"A bump of {100 * size:g}% adds a bias of the order of its square."
+    bias = " ".join(filter(None, [bias, prices[0].bias]))
+
+    def combined(parts: list[Problem], conditional: Problem | None = None) -> Problem:
+        widest = max((part.inputs for part in parts), key=lambda inputs: inputs.width)
+        stride = 0 if common else widest.width
+        return Problem(
+            _Stencil(parts, list(stencil.values()), stride),
+            Scores(widest) if common else Factors(len(parts) * stride),
+            exact=exact,
+            conditional=conditional,
+            bias=bias,
+            deterministic=all(part.deterministic for part in parts),
+        )
+
+    smooth = [part.conditional for part in prices if part.conditional is not None]
+    return combined(prices, combined(smooth) if len(smooth) == len(prices) else None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stencil:
+    """A weighted sum of prices, whose normal scores start `stride` columns apart."""
+
+    prices: list[Problem]
+    weights: list[float]
+    stride: int
+
+    def __call__(self, z: Array) -> Array:
+        total, size = np.zeros(len(z)), np.zeros(len(z))
+        for place, (price, weight) in enumerate(zip(self.prices, self.weights, strict=True)):
+            own = z[:, place * self.stride :][:, : price.inputs.width].copy()
+            term = weight * evaluate(price, price.inputs.at(Points(own, are_scores=True))).values
+            total, size = total + term, size + np.abs(term)
+        # Where the terms cancel, rounding must not pass for a sample of small values.
+        return np.where(np.abs(total) > 1e-13 * size, total, 0.0)
+
+
+def _require_smoothness(
+    name: str, product: Product, market: Market, method: str, asset: int
+) -> None:
+    """Refuse a method whose mean would not be the derivative."""
+    kind = type(product).__name__
+    if not isinstance(market, BlackScholes):
+        raise ValueError(f"the {method} method needs a BlackScholes market; use method='bump'")
+    if method == "pathwise" and isinstance(product, Digital | Barrier):
+        raise ValueError(
+            f"the payoff of a {kind} jumps, and a pathwise derivative misses the jump; use "
+            "method='likelihood ratio' or 'bump'"
+        )
+    if method == "pathwise" and not isinstance(product, Terminal | Average):
+        raise ValueError(
+            f"the slope of a {kind} payoff is not known; use method='likelihood ratio' or 'bump'"
+        )
+    if method == "pathwise" and name != "gamma":
+        if name == "vega" and np.atleast_1d(market.vol)[asset] == 0:
+            raise ValueError("vol is 0, so the paths do not show which way it would move them")
+        return
+    if product.times[0] == 0 or (isinstance(product, Barrier) and product.is_continuous):
+        raise ValueError(
+            f"this {kind} looks at the price from time 0, where it has no density to "
+            "differentiate; use method='bump'"
+        )
+    if np.linalg.matrix_rank(market.covariance(), hermitian=True) < market.assets:
+        raise ValueError(
+            "with a vol of 0 or a singular correlation the prices have no density to "
+            "differentiate; use method='bump'"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Derivative:
+    """The pathwise and likelihood-ratio integrands. Arrays are (path, time, asset)."""
+
+    name: str
+    product: Product
+    market: BlackScholes
+    asset: int
+    discounted_payoff: Function
+
+    def _motions(self, paths: Paths) -> Array:
+        """Return σW at each time."""
+        moves = paths.log_prices - self.market.mean_log_price(paths.times)
+        return moves.reshape(len(moves), len(paths.times), -1)
+
+    def _score(self, name: str, paths: Paths) -> Array:
+        """Return the derivative of the paths' density, over the density."""
+        market, i = self.market, self.asset
+        spot, vol = np.atleast_1d(market.spot)[i], np.atleast_1d(market.vol)[i]
+        # Steps between the product's dates would only add noise.
+        times = self.product.times
+        motions = self._motions(paths)[:, np.searchsorted(paths.times, times)]
+        gaps, moves = np.diff(times, prepend=0), np.diff(motions, axis=1, prepend=0)
+        precision = np.linalg.inv(market.covariance())[i]
+        pulls = moves @ precision / gaps
+        if name == "vega":
+            return ((pulls * moves[:, :, i] - 1) / vol - pulls * vol * gaps).sum(axis=1)
+        if name == "delta":
+            return pulls[:, 0] / spot
+        return (pulls[:, 0] ** 2 - precision[i] / gaps[0] - pulls[:, 0]) / spot**2
+
+    def likelihood_ratio(self, paths: Paths) -> Array:
+        return self.discounted_payoff(paths) * self._score(self.name, paths)
+
+    def pathwise(self, paths: Paths) -> Array:
+        market, product, i = self.market, self.product, self.asset
+        spot, vol = np.atleast_1d(market.spot)[i], np.atleast_1d(market.vol)[i]
+        dates = np.searchsorted(paths.times, product.times)
+        prices = paths.prices[:, dates].reshape(len(paths.prices), len(dates), -1)
+        # The derivative of each log-price.
+        shifts = np.zeros(prices.shape)
+        if self.name == "vega":
+            shifts[:, :, i] = self._motions(paths)[:, dates, i] / vol - vol * product.times
+        else:
+            shifts[:, :, i] = 1 / spot
+        slope = math.exp(-market.rate * product.expiry) * _payoff_change(product, prices, shifts)
+        return slope * (self._score("delta", paths) - 1 / spot) if self.name == "gamma" else slope
+
+
+def _payoff_change(product: Product, prices: Array, shifts: Array) -> Array:
+    """Return the derivative of the payoff when the log-prices move at the rates `shifts`."""
+    prices, shifts = prices.reshape(len(prices), -1), shifts.reshape(len(prices), -1)
+    if isinstance(product, Terminal):
+        return product.expected(prices[:, 0], 0.0, order=1) * prices[:, 0] * shifts[:, 0]
+    assert isinstance(product, Average)
+    level, weights = product.level(prices), product.weights_for(prices.shape[1])
+    if product.average == "geometric":
+        change = level * (shifts @ weights) / weights.sum()
+    else:
+        change = (prices * shifts) @ weights
+    return product.sign * (product.intrinsic(level) > 0) * change

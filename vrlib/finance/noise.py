@@ -1,0 +1,89 @@
+"""The kinds of random input that pricing problems use, besides `Brownian` itself."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import stats
+
+from vrlib.arguments import Array
+from vrlib.inputs import Brownian, Independent, Inputs, Points, Rotation
+from vrlib.inputs.marginal import Marginal, marginal
+
+
+@cache
+def _standard_normal() -> Marginal:
+    return marginal(stats.norm())
+
+
+class Factors(Independent):
+    """Independent normals already in order of importance, which a construction leaves alone."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__([_standard_normal()] * count)
+
+    def rotation(self, construction: str) -> Rotation:
+        return np.asarray
+
+
+class Scores(Inputs):
+    """The normal scores behind other inputs, so that they keep those inputs' constructions."""
+
+    def __init__(self, behind: Inputs) -> None:
+        self.behind, self.width, self.shape = behind, behind.width, (behind.width,)
+
+    def at(self, points: Points) -> Array:
+        return points.scores()
+
+    def rotation(self, construction: str) -> Rotation:
+        return self.behind.rotation(construction)
+
+
+class WithSpare(Inputs):
+    """Other inputs of shape ``(width,)``, and one more normal score in a last column."""
+
+    def __init__(self, inner: Inputs) -> None:
+        self.inner, self.width, self.shape = inner, inner.width + 1, (inner.width + 1,)
+
+    def at(self, points: Points) -> Array:
+        return np.hstack([self.inner.at(points[:, :-1]), points[:, -1:].scores()])
+
+    def rotation(self, construction: str) -> Rotation:
+        return _AllButLast(self.inner.rotation(construction))
+
+
+class _AllButLast:
+    def __init__(self, rotation: Rotation) -> None:
+        self.rotation = rotation
+
+    def __call__(self, z: Array) -> Array:
+        return np.hstack([self.rotation(z[:, :-1]), z[:, -1:]])
+
+
+def brownian(times: Array, covariance: Array | None = None) -> Brownian:
+    """Return `Brownian(times, covariance)`, reusing a recent factorisation."""
+    return _brownian(times.tobytes(), None if covariance is None else covariance.tobytes())
+
+
+@lru_cache(maxsize=16)
+def _brownian(times: bytes, covariance: bytes | None) -> Brownian:
+    if covariance is None:
+        return Brownian(np.frombuffer(times))
+    entries = np.frombuffer(covariance)
+    return Brownian(np.frombuffer(times), entries.reshape(round(len(entries) ** 0.5), -1))
+
+
+def step_matrix(times: Array, construction: str) -> Array:
+    """Return the matrix that turns scores in order of importance into those of the steps."""
+    return _matrices(times.tobytes(), construction)[0]
+
+
+def path_matrix(times: Array, construction: str) -> Array:
+    """Return the matrix that turns scores in order of importance into a Brownian path."""
+    return _matrices(times.tobytes(), construction)[1]
+
+
+@lru_cache(maxsize=4)
+def _matrices(times: bytes, construction: str) -> tuple[Array, Array]:
+    motion = _brownian(times, None)
+    steps = motion.rotation(construction)(np.eye(motion.width))
+    return steps.T, motion.at(Points(steps, are_scores=True)).T

@@ -1,0 +1,169 @@
+"""The front door: a product and a market make a problem, and any techniques price it."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from vrlib.arguments import whole
+from vrlib.engine.estimate import estimate
+from vrlib.engine.plan import Technique
+from vrlib.finance.arguments import date_count
+from vrlib.finance.formulas.closed_form import require_pair
+from vrlib.finance.formulas.limits import certain_price, without_spent_barrier
+from vrlib.finance.markets import Heston, Market
+from vrlib.finance.paths import Simulator
+from vrlib.finance.problems.averages import average_problem
+from vrlib.finance.problems.barrier import barrier_problem
+from vrlib.finance.problems.common import certain_problem, path_problem, stock_control
+from vrlib.finance.problems.early_exercise import exercise_problem
+from vrlib.finance.problems.terminal import terminal_problem
+from vrlib.finance.products import American, Barrier, EarlyExercise, Product, Terminal
+from vrlib.finance.products.averages import Average
+from vrlib.finance.products.early import AMERICAN_DATES
+from vrlib.problem import Problem
+from vrlib.result import Result
+from vrlib.streams import Seed, child_seed, generator, root_seed
+
+DEFAULT_TRAINING = 2**15
+# The plain regression that Heston needs is noisier than that of the premium, and wants more paths.
+TRAINING_SHARE, HESTON_TRAINING_SHARE = 1 / 8, 1 / 4
+FEWEST_TRAINING = 16
+# The engine's streams are children 0 and 1 of a seed, so training never meets a pricing path.
+TRAINING_STREAM = 1_000
+
+
+def problem(
+    product: Product,
+    market: Market,
+    *,
+    steps: int | None = None,
+    training: int | None = None,
+    training_rng: Seed = 0,
+) -> Problem:
+    """Return the `Problem` whose mean is the product's price.
+
+    It carries what the product knows about itself: named controls, a conditional form and a
+    drift. Print it to see which. A control of your own sees `Paths`.
+
+    Parameters
+    ----------
+    product, market
+    steps : int, optional
+        No time step is longer than the last date over `steps`. Black-Scholes is exact on the
+        product's own dates, so by default it takes no others. Heston takes 32 a year, and at least
+        16. For an `American` option these are the exercise dates, 200 by default.
+    training : int, optional
+        For early exercise, the paths on which the rule is fitted: 32,768 by default. The rule is
+        then part of the problem, so no later run counts them in its `n`.
+    training_rng : int, SeedSequence, Generator or None
+        Their seed. They are independent of any run's paths, even one with the same seed.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> market = fin.BlackScholes(spot=100, rate=0.05, vol=0.2)
+    >>> list(fin.problem(fin.Asian("call", strike=100, expiry=1, fixings=64), market).controls)
+    ['forward', 'stock', 'european', 'geometric']
+    """
+    require_pair(product, market)
+    steps = None if steps is None else date_count("steps", steps)
+    if training is not None and not isinstance(product, EarlyExercise):
+        raise ValueError(f"training is for early exercise, which {type(product).__name__} lacks")
+    count = DEFAULT_TRAINING if training is None else whole("training", training, FEWEST_TRAINING)
+    given, product, note = product, without_spent_barrier(product, market), ""
+    if isinstance(product, American):
+        dates = steps or AMERICAN_DATES
+        product, note = product.on_dates(dates), f"So does allowing only {dates:,} exercise dates."
+    simulator = Simulator(market, product.times, steps)
+    certain = certain_price(product, market)
+    if certain is not None:
+        return certain_problem(certain, simulator)
+    if isinstance(product, EarlyExercise):
+        rng = generator(child_seed(root_seed(training_rng), TRAINING_STREAM))
+        return exercise_problem(product, simulator, count, rng, note)
+    if isinstance(product, Terminal):
+        made = terminal_problem(product, simulator)
+        return made if product is given else _already_knocked_in(made)
+    if isinstance(product, Average):
+        return average_problem(product, simulator)
+    if isinstance(product, Barrier):
+        return barrier_problem(product, simulator)
+    return path_problem(product, simulator, controls=stock_control(simulator))
+
+
+def _already_knocked_in(european: Problem) -> Problem:
+    """Keep a barrier's techniques working on the European option that it has become."""
+    controls = dict(european.controls)
+    if european.exact is not None:
+        controls["european"] = controls["continuous"] = (european.f, european.exact)
+    return replace(european, controls=controls, conditional=european.conditional or european)
+
+
+def price(
+    product: Product,
+    market: Market,
+    *techniques: Technique,
+    n: int | float | None = None,
+    atol: float | None = None,
+    rtol: float | None = None,
+    max_n: int | float | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    steps: int | None = None,
+    training: int | None = None,
+    **options: Any,
+) -> Result:
+    """Estimate a product's price, with an error bar.
+
+    Parameters
+    ----------
+    product, market
+    *techniques, n, atol, rtol, max_n, rng, workers, executor, **options
+        As for `estimate`.
+    steps : int, optional
+        As for `problem`.
+    training : int, optional
+        For early exercise, the paths on which the rule is fitted. They are a pilot: they come from
+        their own stream of `rng`, and count in `n`, `max_n` and ``result.n``. By default they are
+        an eighth of `n` (a quarter under Heston), and at most 32,768.
+
+    Examples
+    --------
+    >>> import vrlib as vr
+    >>> from vrlib import finance as fin
+    >>> market = fin.BlackScholes(spot=100, rate=0.05, vol=0.2)
+    >>> far = fin.European("call", strike=200, expiry=1)
+    >>> result = fin.price(far, market, vr.Importance(), n=100_000, rng=1)
+    >>> result.covers(fin.closed_form(far, market), level=0.999), result.stderr < 3e-5
+    (True, True)
+    """
+    options |= {"atol": atol, "rtol": rtol, "workers": workers, "executor": executor}
+    require_pair(product, market)
+    if not isinstance(product, EarlyExercise) or certain_price(product, market) is not None:
+        made = problem(product, market, steps=steps, training=training)
+        return estimate(made, *techniques, n=n, max_n=max_n, rng=rng, **options)
+    limits = {"n": n, "max_n": max_n}
+    budgets = {name: whole(name, value) for name, value in limits.items() if value is not None}
+    count = _training_paths(training, budgets, market)
+    seed = root_seed(rng)
+    made = problem(product, market, steps=steps, training=count, training_rng=seed)
+    options |= {name: value - count for name, value in budgets.items()}
+    result = estimate(made, *techniques, rng=seed, **options)
+    return replace(result, n=result.n + count)
+
+
+def _training_paths(given: int | None, budgets: dict[str, int], market: Market) -> int:
+    if given is not None:
+        count = whole("training", given, FEWEST_TRAINING)
+    else:
+        share = HESTON_TRAINING_SHARE if isinstance(market, Heston) else TRAINING_SHARE
+        affordable = [int(share * budget) for budget in budgets.values()]
+        count = max(min([DEFAULT_TRAINING, *affordable]), FEWEST_TRAINING)
+    for name, budget in budgets.items():
+        if budget < count + 2:
+            raise ValueError(
+                f"{name}={budget:,} is too small: it includes the {count:,} training paths, and "
+                "must leave others to price on"
+            )
+    return count

@@ -1,0 +1,136 @@
+"""Barrier options under Black-Scholes, with the jump at the barrier integrated out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from vrlib.arguments import Array
+from vrlib.finance import black
+from vrlib.finance.formulas.closed_form import formula_price
+from vrlib.finance.markets import BlackScholes
+from vrlib.finance.noise import Factors, path_matrix
+from vrlib.finance.problems.common import Controls
+from vrlib.finance.products import Barrier
+from vrlib.problem import Problem
+
+
+def survival(option: Barrier, spot: float, log_prices: Array, variances: Any) -> Array:
+    """Return the chance that the bridges between the steps never touch the barrier.
+
+    `log_prices` has a row for each step and a column for each path.
+    """
+    log_barrier = math.log(option.barrier)
+    distance = log_prices - log_barrier if option.side > 0 else log_barrier - log_prices
+    np.maximum(distance, 0, out=distance)
+    exponent = distance * (-2 / np.maximum(variances, black.TINY))
+    exponent[0] *= max(option.side * (math.log(spot) - log_barrier), 0)
+    exponent[1:] *= distance[:-1]
+    # exp is slow where it underflows, and 1 − exp(−40) is already 1.
+    touch = np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
+    return np.subtract(1, touch, out=touch).prod(axis=0)
+
+
+def weighted_by_survival(option: Barrier, market: BlackScholes, times: Array) -> Problem:
+    """For a continuous barrier: draw the end where it pays, then weigh by the chance to survive."""
+    form = _EndFirst(option, market, times)
+    controls: Controls = {}
+    if len(times) > 1:
+        controls["one step"] = (form.less_one_step, 0.0)
+    return Problem(
+        form.value,
+        Factors(len(times)),
+        transform=form,
+        exact=formula_price(option, market),
+        controls=controls,
+        deterministic=form.scale == 0,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted:
+    end: Array
+    paid: Array
+    value: Array
+
+
+class _EndFirst:
+    """Paths whose end is drawn first, from the range in which the option can pay."""
+
+    def __init__(self, option: Barrier, market: BlackScholes, times: Array) -> None:
+        self.option, self.spot = option, market.spot
+        self.sd, self.centres = market.vol * math.sqrt(times[-1]), market.mean_log_price(times)
+        self.variances = market.vol**2 * np.diff(times, prepend=0)[:, None]
+        self.loadings = market.vol * path_matrix(times, "bridge")
+        # A call is counted in shares, 1 − K/S, which is bounded. That moves the end's mean by sd.
+        self.tilt = self.sd if option.sign > 0 else 0.0
+        self.low, self.high = -math.inf, math.inf
+        self._keep(option.sign, option.strike)
+        if option.knocks_out:
+            self._keep(option.side, option.barrier)
+        self.log_mass = float(black.log_normal_mass(self.low, self.high))
+        unit = market.forward(times[-1]) if option.sign > 0 else option.strike
+        self.scale = market.discount(option.expiry) * unit * math.exp(self.log_mass)
+
+    def _keep(self, side: int, level: float) -> None:
+        score = (black.log_level(level) - self.centres[-1]) / self.sd - self.tilt
+        if side > 0:
+            self.low = max(self.low, score)
+        else:
+            self.high = min(self.high, score)
+
+    def _truncated(self, z: Array) -> Array:
+        """Map normal scores onto the range, working in whichever tail keeps the digits."""
+        flip = -1 if self.low > -self.high else 1
+        start = log_ndtr(min(flip * self.low, flip * self.high))
+        below = np.logaddexp(start, self.log_mass + log_ndtr(flip * z))
+        return flip * ndtri_exp(np.minimum(below, -1e-300))
+
+    def __call__(self, z: Array) -> _Weighted:
+        z[:, 0] = self._truncated(z[:, 0]) + self.tilt if self.scale else 0
+        log_prices = self.loadings @ z.T
+        log_prices += self.centres[:, None]
+        depth = self.option.sign * (log_prices[-1] - black.log_level(self.option.strike))
+        paid = -self.scale * np.expm1(-np.maximum(depth, 0))
+        return _Weighted(log_prices[-1:], paid, paid * self._chance(log_prices, self.variances))
+
+    def _chance(self, log_prices: Array, variances: Any) -> Array:
+        chance = survival(self.option, self.spot, log_prices, variances)
+        return chance if self.option.knocks_out else 1 - chance
+
+    def value(self, block: _Weighted) -> Array:
+        return block.value
+
+    def less_one_step(self, block: _Weighted) -> Array:
+        """What the steps before the end add to the value. By the tower property, its mean is 0."""
+        return block.value - block.paid * self._chance(block.end, self.sd**2)
+
+
+def one_factor_out(option: Barrier, market: BlackScholes) -> Problem:
+    """For a barrier on dates: integrate out the first principal component of the path.
+
+    That component lifts every price, so given the others the path survives on a half-line of it.
+    """
+    times = option.times[option.times > 0]
+    checks = int((option.checks > 0).sum())
+    form = _OneFactorOut(option, market, times, checks)
+    return Problem(form, Factors(max(len(times) - 1, 1)), deterministic=len(times) == 1)
+
+
+class _OneFactorOut:
+    def __init__(self, option: Barrier, market: BlackScholes, times: Array, checks: int) -> None:
+        self.option, self.market, self.times, self.checks = option, market, times, checks
+
+    def __call__(self, z: Array) -> Array:
+        option, market, checks = self.option, self.market, self.checks
+        loadings = market.vol * path_matrix(self.times, "pca")
+        slopes, rest = np.abs(loadings[:, 0]), loadings[:, 1:]
+        log_prices = rest @ z.T[: rest.shape[1]] + market.mean_log_price(self.times)[:, None]
+        touching = (math.log(option.barrier) - log_prices[:checks]) / slopes[:checks, None]
+        edge = option.side * (option.side * touching).max(axis=0, initial=-np.inf)
+        is_above = (option.side > 0) == option.knocks_out
+        low, high = (edge, np.inf) if is_above else (-np.inf, edge)
+        mean = black.between(option.sign, log_prices[-1], option.strike, slopes[-1], low, high)
+        return market.discount(option.expiry) * mean

@@ -1,0 +1,110 @@
+"""The payoff and the controls that most products share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vrlib.arguments import Array
+from vrlib.finance.formulas.closed_form import formula_price
+from vrlib.finance.markets import Heston
+from vrlib.finance.paths import Paths, Simulator
+from vrlib.finance.products import Product
+from vrlib.problem import Problem
+
+Controls = dict[str, tuple[Callable[[Any], Array], Any]]
+
+CONTROL_NAMES = (
+    "stock",
+    "forward",
+    "european",
+    "european at expiry",
+    "geometric",
+    "delta hedge",
+    "continuous",
+    "black-scholes",
+    "boundary",
+    "curvature",
+    "variance",
+)
+
+
+def discounted_payoff(product: Product, simulator: Simulator, paths: Paths) -> Array:
+    """Return the product's payoff on each path, in today's money."""
+    discount = simulator.market.discount(product.expiry)
+    return discount * product.payoff(paths.prices[:, simulator.dates])
+
+
+def discounted_stock(discount: float, paths: Paths) -> Array:
+    """Return the last price of each path, in today's money."""
+    return discount * paths.final
+
+
+def stock_control(simulator: Simulator) -> Controls:
+    """Return the discounted last price as a control, one column for each asset."""
+    market, last = simulator.market, simulator.times[-1]
+    discount = market.discount(last)
+    return {"stock": (partial(discounted_stock, discount), discount * market.forward(last))}
+
+
+def final_payoff(product: Product, discount: float, paths: Paths) -> Array:
+    """Return the discounted payoff of a product that looks at the last price only."""
+    return discount * product.payoff(paths.prices[:, -1:])
+
+
+def european_control(european: Product, simulator: Simulator, name: str = "european") -> Controls:
+    """Return a European option as a control, if its simulated mean is known exactly."""
+    mean = formula_price(european, simulator.market)
+    if mean is None:
+        return {}
+    discount = simulator.market.discount(european.expiry)
+    return {name: (partial(final_payoff, european, discount), mean)}
+
+
+def _on_shadow(payoff: Callable[[Paths], Array], simulator: Simulator, paths: Paths) -> Array:
+    return payoff(simulator.shadow(paths))
+
+
+def shadow_control(
+    twin: Product, simulator: Simulator, payoff: Callable[[Paths], Array] | None = None
+) -> Controls:
+    """Under Heston, return the payoff of `twin` on Black-Scholes paths with the same noise."""
+    if not isinstance(simulator.market, Heston):
+        return {}
+    mean = formula_price(twin, simulator.market.flattened(simulator.times[-1]))
+    payoff = payoff or partial(discounted_payoff, twin, simulator)
+    return {"black-scholes": (partial(_on_shadow, payoff, simulator), mean)}
+
+
+def path_problem(product: Product, simulator: Simulator, **knowledge: Any) -> Problem:
+    """Return the problem of the discounted payoff, with the given controls, drift and so on."""
+    return Problem(
+        partial(discounted_payoff, product, simulator),
+        simulator.inputs,
+        transform=simulator,
+        exact=formula_price(product, simulator.market),
+        bias=simulator.bias,
+        **knowledge,
+    )
+
+
+def _constant(value: float, paths: Paths) -> Array:
+    return np.full(len(paths.prices), value)
+
+
+def certain_problem(value: float, simulator: Simulator, bias: str | None = None) -> Problem:
+    """Return a problem with a constant payoff, on which every technique runs and does nothing."""
+    constant = partial(_constant, value)
+    make = partial(
+        Problem,
+        constant,
+        simulator.inputs,
+        transform=simulator,
+        exact=None if bias else value,
+        controls=dict.fromkeys(CONTROL_NAMES, (partial(_constant, 0.0), 0.0)),
+        drift=np.zeros(simulator.inputs.width),
+        bias=bias,
+        deterministic=True,
+    )
+    return make(conditional=make())

@@ -1,0 +1,97 @@
+"""Single-barrier options."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.finance.arguments import schedule, schedule_times, store
+from vrlib.finance.products.base import Option
+from vrlib.finance.products.terminal import European
+
+KNOCKS = ("down-and-out", "down-and-in", "up-and-out", "up-and-in")
+
+
+@dataclass(frozen=True)
+class Barrier(Option):
+    """A European option that dies ("out") or comes alive ("in") if the price touches a barrier.
+
+    A spot that is already on or past the barrier counts as a touch. There is no rebate.
+
+    Parameters
+    ----------
+    kind, strike, expiry
+        As for `European`.
+    barrier : float
+    knock : "down-and-out", "down-and-in", "up-and-out" or "up-and-in"
+    monitoring : "continuous", int or sequence of float
+        When the barrier is checked: always, on a count of equally spaced dates, or at these times.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> option = fin.Barrier("call", strike=100, expiry=1, barrier=90, knock="down-and-out")
+    >>> round(fin.closed_form(option, fin.BlackScholes(spot=100, rate=0.05, vol=0.2)), 4)
+    8.6655
+    """
+
+    barrier: float
+    knock: str
+    monitoring: Any = "continuous"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, barrier=arguments.positive("barrier", self.barrier))
+        store(self, knock=arguments.option("knock", self.knock, KNOCKS))
+        if not isinstance(self.monitoring, str):
+            store(self, monitoring=schedule("monitoring", self.monitoring, self.expiry))
+        elif self.monitoring.strip().lower() == "continuous":
+            store(self, monitoring="continuous")
+        else:
+            raise ValueError(
+                "monitoring must be 'continuous', a number of dates or a list of times, not "
+                f"{self.monitoring!r}"
+            )
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the barrier is watched at all times."""
+        return self.monitoring == "continuous"
+
+    @property
+    def knocks_out(self) -> bool:
+        """Whether a touch kills the option."""
+        return self.knock.endswith("out")
+
+    @property
+    def side(self) -> int:
+        """1 if the price starts above the barrier, and −1 if below."""
+        return 1 if self.knock.startswith("down") else -1
+
+    @property
+    def european(self) -> European:
+        """The same option without its barrier."""
+        return European(self.kind, self.strike, self.expiry)
+
+    @property
+    def checks(self) -> Array:
+        """The dates on which the barrier is checked: the first of `times`, or all of them."""
+        return schedule_times(1 if self.is_continuous else self.monitoring, self.expiry)
+
+    @property
+    def times(self) -> Array:
+        return np.union1d(self.checks, self.expiry)
+
+    def is_touched(self, price: Any) -> Any:
+        """Say whether a price is on or past the barrier."""
+        return price <= self.barrier if self.side > 0 else price >= self.barrier
+
+    def paid(self, final: Array, survival: Array) -> Array:
+        """Return the mean payoff, given the final price and the chance of no touch."""
+        return self.intrinsic(final) * (survival if self.knocks_out else 1.0 - survival)
+
+    def payoff(self, prices: Array) -> Array:
+        touched = self.is_touched(prices[:, : len(self.checks)]).any(axis=1)
+        return self.paid(prices[:, -1], ~touched)

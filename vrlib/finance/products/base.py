@@ -1,0 +1,96 @@
+"""What all products share, and the product whose payoff the user writes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.finance.arguments import non_negative, schedule, schedule_times, store
+from vrlib.integrand import checked
+
+
+class Product(ABC):
+    """A contract on the prices at some times, up to its `expiry`."""
+
+    expiry: float
+
+    @property
+    def times(self) -> Array:
+        """The times at which the payoff looks at the price."""
+        return np.array([self.expiry])
+
+    @abstractmethod
+    def payoff(self, prices: Array) -> Array:
+        """Return the undiscounted payoff of each row of prices, which are those at `times`."""
+
+
+@dataclass(frozen=True)
+class Option(Product):
+    """A call or a put on some level of the prices."""
+
+    kind: str
+    strike: float
+    expiry: float
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            kind=arguments.option("kind", self.kind, ("call", "put")),
+            strike=non_negative("strike", self.strike),
+            expiry=non_negative("expiry", self.expiry),
+        )
+
+    @property
+    def sign(self) -> int:
+        """1 for a call and −1 for a put."""
+        return 1 if self.kind == "call" else -1
+
+    def intrinsic(self, level: Any) -> Any:
+        """Return what exercise pays when the underlying stands at `level`."""
+        return np.maximum(self.sign * (level - self.strike), 0.0)
+
+
+@dataclass(frozen=True)
+class PathPayoff(Product):
+    """Any payoff that is a function of the path, paid at expiry.
+
+    Parameters
+    ----------
+    function : callable
+        Takes the prices on the dates, of shape ``(n, dates)``, or ``(n, dates, assets)`` in a
+        market of several assets. Returns the n payoffs, undiscounted.
+    expiry : float
+    dates : int or sequence of float
+        A count of equally spaced dates that end at expiry, or the times themselves.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> lookback = fin.PathPayoff(lambda s: s.max(axis=1) - s[:, -1], expiry=1, dates=12)
+    >>> market = fin.BlackScholes(spot=100, rate=0.05, vol=0.2)
+    >>> round(fin.price(lookback, market, n=100_000, rng=1).value)
+    10
+    """
+
+    function: Callable[[Array], Any]
+    expiry: float
+    dates: Any = 1
+
+    def __post_init__(self) -> None:
+        arguments.function("function", self.function)
+        store(self, expiry=non_negative("expiry", self.expiry))
+        store(self, dates=schedule("dates", self.dates, self.expiry))
+
+    @property
+    def times(self) -> Array:
+        return schedule_times(self.dates, self.expiry)
+
+    def payoff(self, prices: Array) -> Array:
+        # At zero expiry the dates coincide, but the function still expects a column for each.
+        count = self.dates if isinstance(self.dates, int) else len(self.dates)
+        own = np.array(np.broadcast_to(prices, (len(prices), count, *prices.shape[2:])))
+        return checked("the payoff function", self.function, own, len(prices))

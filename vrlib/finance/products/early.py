@@ -1,0 +1,75 @@
+"""Options that the holder may exercise before expiry."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vrlib.arguments import Array
+from vrlib.finance.arguments import schedule, schedule_times, store
+from vrlib.finance.products.base import Option
+
+AMERICAN_DATES = 200
+
+
+class EarlyExercise(Option):
+    """An option that can be exercised at any of its `times`."""
+
+    def payoff(self, prices: Array) -> Array:
+        """Return what exercise would pay at each of `times`."""
+        return self.intrinsic(prices)
+
+
+@dataclass(frozen=True)
+class Bermudan(EarlyExercise):
+    """An option that can be exercised on given dates.
+
+    Parameters
+    ----------
+    kind, strike, expiry
+        As for `European`.
+    dates : int or sequence of float
+        A count m means the times expiry/m, ..., expiry. The expiry is always one of the dates.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> put = fin.Bermudan("put", strike=40, expiry=1, dates=50)
+    >>> round(fin.closed_form(put, fin.BlackScholes(spot=36, rate=0.06, vol=0.2)), 4)
+    4.4778
+    """
+
+    dates: Any
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, dates=schedule("dates", self.dates, self.expiry))
+
+    @property
+    def times(self) -> Array:
+        return np.union1d(schedule_times(self.dates, self.expiry), self.expiry)
+
+
+@dataclass(frozen=True)
+class American(EarlyExercise):
+    """An option that can be exercised at any time, today included.
+
+    The parameters are those of `European`. A simulation allows exercise today and on `steps`
+    dates, 200 by default, and says so in its result.
+
+    Examples
+    --------
+    >>> from vrlib import finance as fin
+    >>> put = fin.American("put", strike=40, expiry=1)
+    >>> round(fin.closed_form(put, fin.BlackScholes(spot=36, rate=0.06, vol=0.2)), 3)
+    4.487
+    """
+
+    @property
+    def times(self) -> Array:
+        return self.on_dates(AMERICAN_DATES).times
+
+    def on_dates(self, count: int) -> Bermudan:
+        """Return the option with exercise limited to today and `count` equally spaced dates."""
+        times = np.union1d(0, schedule_times(count, self.expiry))
+        return Bermudan(self.kind, self.strike, self.expiry, times)
