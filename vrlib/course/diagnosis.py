@@ -84,7 +84,8 @@ def _not_a_simulation(trial: Trial, runs: np.ndarray, record: dict[str, Any]) ->
     if runs[:, 3].any() and np.mean(values == 0) > 0.5:
         return failed(NO_HITS, f"With {trial.label} most seeds give exactly 0.")
     if np.ptp(values) <= 1e-12 * abs(values[0]):
-        if known := _closest(trial.means, values[0], 1e-9 * abs(values[0])):
+        known = _closest(trial.means, values[0], 1e-9 * abs(values[0]))
+        if known and runs[:, 3].any():
             return failed(known, f"With {trial.label} every seed gives {values[0]:.4g}.")
         simulates = record["seeds_itself"] or runs[:, 2].any()
         mistake = RNG_IGNORED if simulates and not runs[:, 3].any() else CONSTANT
@@ -124,11 +125,15 @@ def _biased(trial: Trial, values: np.ndarray) -> Verdict | None:
     wild = abs(median - trial.truth) > 100 * (abs(trial.truth) + np.sqrt(trial.crude))
     if low - noise <= bias <= high + noise and not wild:
         return None
+    share = bias / abs(trial.truth)
+    size = f"{bias:+.3g} ({share:+.1%})" if abs(share) < 10 else f"{bias:+.3g}"
     seen = (
-        f"With {trial.label} it is biased by {bias:+.3g} ({bias / abs(trial.truth):+.1%}): "
+        f"With {trial.label} it is biased by {size}: "
         f"{len(values)} runs average {mean:.5g} and the exact value is {trial.truth:.5g}."
     )
-    return failed(_closest(trial.means, mean, noise + high - low) or BIASED, seen)
+    # However noisy the values, a mistake explains nothing unless it explains most of the bias.
+    within = min(noise + high - low, abs(bias) / 2)
+    return failed(_closest(trial.means, mean, within) or BIASED, seen)
 
 
 def _spread_tolerance(values: np.ndarray) -> float:
@@ -148,7 +153,7 @@ def _variance_and_error_bar(trial: Trial, values: np.ndarray, errors: np.ndarray
     # An honest error bar measures the variance more sharply than the spread of the runs does.
     best_case = min(gain * tolerance**2, trial.crude / reported**2 * 1.1 if honest else np.inf)
     if not best_case >= trial.gain:
-        return _too_noisy(trial, gain, tolerance)
+        return _too_noisy(trial, trial.crude / reported**2 if honest else gain, tolerance)
 
     share = float(np.mean([best_case >= tier for tier in trial.tiers])) if trial.tiers else 1.0
     if trial.error_bar and not honest:
@@ -190,7 +195,7 @@ def _error_bar_mistake(trial: Trial, spread: float, reported: float, limit: floa
         return mistake
     if 1 / limit < np.sqrt(reported) / spread < limit:
         return VARIANCE_RETURNED
-    return ROOT_N_FORGOTTEN if reported > 5 * max(spread, np.sqrt(trial.crude)) else WRONG_ERROR
+    return ROOT_N_FORGOTTEN if reported > 7 * spread else WRONG_ERROR
 
 
 def _logs(known: Mapping[Mistake, Signature]) -> dict[Mistake, Signature]:

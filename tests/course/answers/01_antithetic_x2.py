@@ -20,11 +20,13 @@ def from_the_covariance(f, n, rng):
 RIGHT = [("antithetic", in_a_loop), ("antithetic", from_the_covariance), ("rho", -0.88)]
 
 ERROR = "pair_means.std(ddof=1) / np.sqrt(len(pair_means))"
-POOLED = "np.r_[first_halves**2, (1 - first_halves) ** 2].std() / np.sqrt(n)"
+KEEP = {
+    "(f(first_halves) + f(1 - first_halves))": "(y := f([first_halves, 1 - first_halves])).sum(0)"
+}
 WRONG = [
-    ("antithetic", "pairs-independent", {ERROR: POOLED}),
+    ("antithetic", "pairs-independent", {**KEEP, ERROR: "y.std() / np.sqrt(n)"}),
     ("antithetic", "pair-count", {"np.sqrt(len(pair_means))": "np.sqrt(n)"}),
-    ("antithetic", "root-n-forgotten", {ERROR: "np.r_[first_halves**2].std()"}),
+    ("antithetic", "root-n-forgotten", {ERROR: "pair_means.std()"}),
     ("antithetic", "variance-returned", {ERROR: f"({ERROR}) ** 2"}),
     (
         "antithetic",

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 from vrlib.course.grading.reading import Notebook
 
@@ -49,13 +50,27 @@ def runnable(notebook: Notebook) -> list[tuple[int, str]]:
 
 def definitions(source: str) -> str:
     """Return only the imports, functions and plain constants of a cell that could not finish."""
+    statements = _statements(source)
+    names = [n for s in statements for n in ast.walk(s) if isinstance(n, ast.Name)]
+    stored = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
 
     def harmless(statement: ast.stmt) -> bool:
-        if isinstance(statement, ast.Assign):
-            return not any(isinstance(n, ast.Call | ast.comprehension) for n in ast.walk(statement))
+        match statement:
+            # A name that is set twice could be left with the wrong one of its values.
+            case ast.Assign(targets=[ast.Name(id=name)], value=value) if stored[name] == 1:
+                slow_or_circular = (
+                    isinstance(node, ast.Call | ast.comprehension)
+                    or getattr(node, "id", "") == name
+                    for node in ast.walk(value)
+                )
+                return not any(slow_or_circular)
+            case ast.ImportFrom(module="__future__"):
+                return False
         return isinstance(statement, ast.Import | ast.ImportFrom | ast.FunctionDef)
 
-    return "\n".join(ast.unparse(s) for s in _statements(source) if harmless(s))
+    # Each stands alone, so that a package that is missing here does not take the rest with it.
+    ignore = [ast.ExceptHandler(ast.Name("Exception"), None, [ast.Pass()])]
+    return "\n".join(ast.unparse(ast.Try([s], ignore, [], [])) for s in statements if harmless(s))
 
 
 def defines(source: str, name: str) -> bool:

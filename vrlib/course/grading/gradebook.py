@@ -111,6 +111,9 @@ class Gradebook:
                 raise ValueError(f"{row.place}: {key[1]} has questions 1 to {len(points)} only")
             if mark is not None and not 0 <= mark <= (most := points[int(question) - 1]):
                 raise ValueError(f"{row.place}: the mark {mark:g} is not between 0 and {most:g}")
+            # An unquoted 1,5 slides its second digit into the next column.
+            if row.number("max_mark") not in (None, points[int(question) - 1]):
+                raise ValueError(f"{row.place}: max_mark has changed. Write a mark as 1.5, not 1,5")
             if (*key, int(question)) in self._marks:
                 raise ValueError(f"{row.place}: {key[0]} has a second row for this question")
             self._marks[*key, int(question)] = row

@@ -67,7 +67,8 @@ class _Run:
             error = self._execute(source, min(max(spare, total / 8), total / 4))
         except Fault as fault:
             self.troubles[number] = Verdict(fault.status, f"Cell {number} {fault}.")
-            self.cells[number] = "" if source == definitions(source) else definitions(source)
+            # Should even the definitions fail, cutting them back again leaves nothing.
+            self.cells[number] = definitions(source)
             raise
         if error and not error.startswith("NotImplementedError"):
             code = {"SystemExit": "exit", "MemoryError": "memory"}.get(error.split(":")[0], "error")
@@ -87,10 +88,12 @@ class _Run:
             folder.mkdir()
             self._kernel = Kernel(folder, self._limits, self._cancelled)
             try:
-                # A cell that was moved above what it needs gets a second turn at the end.
-                early = [n for n in self.cells if self._run_cell(n).startswith("NameError")]
+                order = list(self.cells)
+                early = [n for n in order if self._run_cell(n).startswith("NameError")]
+                # A cell may have been moved above what it needs, so run once more from there.
                 for number in early:
                     del self.troubles[number]
+                for number in order[order.index(early[0]) :] if early else []:
                     self._run_cell(number)
             except Fault:
                 continue

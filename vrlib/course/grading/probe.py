@@ -15,7 +15,8 @@ def prepare(namespace: dict[str, Any]) -> None:
     """Make the kernel fit to run with nobody watching."""
     import matplotlib.pyplot  # noqa: F401  (imported now, so that it costs the student no time)
 
-    namespace["input"] = lambda prompt="": ""
+    # IPython's own `exit` would end the kernel a moment later, during some innocent cell.
+    namespace.update(input=lambda prompt="": "", exit=sys.exit, quit=sys.exit)
     if sys.platform != "win32":
         import resource
 
