@@ -6,6 +6,9 @@ from vrlib.finance.markets import BlackScholes, Heston, Market
 from vrlib.finance.products import Asian, Barrier, Basket, Digital, EarlyExercise, Product
 from vrlib.finance.products.base import Option
 
+# A log-price that varies by less than this is lost in its own rounding.
+NEGLIGIBLE_SD = 1e-14
+
 
 def without_spent_barrier(product: Product, market: Market) -> Product:
     """Return the European option that a knock-in has become, or else the product itself."""
@@ -39,13 +42,11 @@ def has_positive_level(product: Product) -> bool:
 
 
 def _stands_still(product: Product, market: Market) -> bool:
-    if product.times[-1] == 0:
-        return True
-    if isinstance(market, Heston):
-        return market.v0 == 0 and market.kappa * market.theta == 0
-    assert isinstance(market, BlackScholes)
-    held = product.weights_for(market.assets) if isinstance(product, Basket) else 1
-    return not np.any(np.multiply(held, market.vol))
+    last = product.times[-1]
+    flat = market.flattened(last) if isinstance(market, Heston) else market
+    assert isinstance(flat, BlackScholes)
+    held = product.weights_for(market.assets) != 0 if isinstance(product, Basket) else True
+    return bool(np.max(np.multiply(held, flat.vol)) * last**0.5 < NEGLIGIBLE_SD)
 
 
 def _ignores_the_path(product: Product, market: Market) -> bool:

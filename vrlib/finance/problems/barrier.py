@@ -36,6 +36,8 @@ from vrlib.finance.products import Barrier
 from vrlib.problem import Problem
 
 MOST_ORDERED_STEPS = 2048
+# Multiples of the likeliest ratio of the time before a touch to the time after it.
+TOUCH_TIME_ODDS = 2.0 ** np.array([0, -0.5, 0.5, -1.2, 1.2])
 
 
 def barrier_problem(option: Barrier, simulator: Simulator) -> Problem:
@@ -51,17 +53,16 @@ def barrier_problem(option: Barrier, simulator: Simulator) -> Problem:
     controls |= shadow_control(twin, simulator, twin_payoff)
     drift = conditional = None
     if market is flat:
-        drift = _likeliest_path(twin, flat, simulator.times)
-    if market is flat and len(simulator.times) <= MOST_ORDERED_STEPS:
-        if option.is_continuous:
-            conditional = weighted_by_survival(option, flat, simulator.times)
-        else:
+        times = simulator.times
+        drift = _likeliest_paths(twin, flat, times)
+        if len(times) <= MOST_ORDERED_STEPS and option.is_continuous:
+            conditional = weighted_by_survival(option, flat, times, drift[:, :-1])
+        elif len(times) <= MOST_ORDERED_STEPS:
             conditional = one_factor_out(option, flat)
-    if not option.is_continuous:
-        if market is flat:
+        if not option.is_continuous:
             controls["continuous"] = (twin_payoff, formula_price(twin, flat))
-        if drift is not None:
-            drift = drift[None, simulator.starts_today : -1]
+            drift = drift[:, simulator.starts_today : -1]
+    if not option.is_continuous:
         return path_problem(
             option, simulator, controls=controls, conditional=conditional, drift=drift
         )
@@ -101,29 +102,30 @@ def _tossed(option: Barrier, market: Market, paths: Paths) -> Array:
     return market.discount(option.expiry) * option.paid(paths.final, survived | (chance == 1))
 
 
-def _likeliest_path(option: Barrier, market: BlackScholes, times: Array) -> Array:
-    """Return the scores of the path that adds most to the price, and last that of the toss.
+def _likeliest_paths(option: Barrier, market: BlackScholes, times: Array) -> Array:
+    """Return the scores of the paths that add most to the price, and last that of the toss.
 
-    It runs straight to its end; for a knock-in that ends on the safe side, by way of the barrier.
+    Such a path runs straight to its end; for a knock-in that ends on the safe side, by way of the
+    barrier. The time of that touch is uncertain, so each of a few times gets a row.
     """
     sd, start = market.vol * math.sqrt(option.expiry), math.log(market.spot)
     z, log_barrier = np.linspace(-12, 12 + sd, 961), math.log(option.barrier)
     ends = market.mean_log_price(option.expiry) + sd * z
     paid = option.paid(np.exp(ends), survival(option, market.spot, ends[None], sd**2))
     if not paid.any():
-        return np.zeros(len(times) + 1)
+        return np.zeros((1, len(times) + 1))
     end = ends[np.argmax(np.where(paid > 0, black.log_level(paid), -np.inf) - z**2 / 2)]
-    turns, levels = [0.0, option.expiry], [start, end]
+    paths = np.interp(times, [0, option.expiry], [start, end])[None]
     # A touch that is likely anyway needs no detour.
     is_unlikely = survival(option, market.spot, np.array([[end]]), sd**2)[0] > 0.5
-    if not option.knocks_out and is_unlikely:
-        there, back = abs(log_barrier - start), abs(end - log_barrier)
-        turns.insert(1, option.expiry * there / (there + back))
-        levels.insert(1, log_barrier)
-    path, gaps = np.interp(times, turns, levels), np.diff(times, prepend=0)
-    moves = np.diff(path - market.mean_log_price(times), prepend=0)
-    toss = 0.0
+    if not option.knocks_out and is_unlikely and len(times) > 1:
+        odds = TOUCH_TIME_ODDS * abs(log_barrier - start) / abs(end - log_barrier)
+        turns, levels = option.expiry * odds / (1 + odds), [start, log_barrier, end]
+        paths = np.array([np.interp(times, [0, turn, option.expiry], levels) for turn in turns])
+    variances = market.vol**2 * np.maximum(np.diff(times, prepend=0), black.TINY)
+    moves = np.diff(paths - market.mean_log_price(times), prepend=0)
+    toss = np.zeros(len(paths))
     if not option.knocks_out:
-        chance = survival(option, market.spot, path[:, None], market.vol**2 * gaps[:, None])[0]
-        toss = float(ndtri(np.clip(1 - chance, 1e-16, 0.5)))
-    return np.append(moves / (market.vol * np.sqrt(np.maximum(gaps, black.TINY))), toss)
+        chance = survival(option, market.spot, paths.T, variances[:, None])
+        toss = ndtri(np.clip(1 - chance, 1e-16, 0.5))
+    return np.column_stack([moves / np.sqrt(variances), toss])

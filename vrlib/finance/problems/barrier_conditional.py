@@ -11,7 +11,7 @@ from vrlib.arguments import Array
 from vrlib.finance import black
 from vrlib.finance.formulas.closed_form import formula_price
 from vrlib.finance.markets import BlackScholes
-from vrlib.finance.noise import Factors, path_matrix
+from vrlib.finance.noise import Factors, path_matrix, step_matrix
 from vrlib.finance.problems.common import Controls
 from vrlib.finance.products import Barrier
 from vrlib.problem import Problem
@@ -33,8 +33,13 @@ def survival(option: Barrier, spot: float, log_prices: Array, variances: Any) ->
     return np.subtract(1, touch, out=touch).prod(axis=0)
 
 
-def weighted_by_survival(option: Barrier, market: BlackScholes, times: Array) -> Problem:
-    """For a continuous barrier: draw the end where it pays, then weigh by the chance to survive."""
+def weighted_by_survival(
+    option: Barrier, market: BlackScholes, times: Array, drift: Array
+) -> Problem:
+    """For a continuous barrier: draw the end where it pays, then weigh by the chance to survive.
+
+    `drift` is that of the crude problem's steps.
+    """
     form = _EndFirst(option, market, times)
     controls: Controls = {}
     if len(times) > 1:
@@ -45,6 +50,7 @@ def weighted_by_survival(option: Barrier, market: BlackScholes, times: Array) ->
         transform=form,
         exact=formula_price(option, market),
         controls=controls,
+        drift=form.own_scores(drift @ step_matrix(times, "bridge")) if form.scale else None,
         deterministic=form.scale == 0,
     )
 
@@ -87,6 +93,12 @@ class _EndFirst:
         start = log_ndtr(min(flip * self.low, flip * self.high))
         below = np.logaddexp(start, self.log_mass + log_ndtr(flip * z))
         return flip * ndtri_exp(np.minimum(below, -1e-300))
+
+    def own_scores(self, bridge_scores: Array) -> Array:
+        """Return the inputs that make the paths with these scores."""
+        z = np.linspace(-12, 12, 97)
+        ends = np.interp(bridge_scores[:, 0], self._truncated(z) + self.tilt, z)
+        return np.column_stack([ends, bridge_scores[:, 1:]])
 
     def __call__(self, z: Array) -> _Weighted:
         z[:, 0] = self._truncated(z[:, 0]) + self.tilt if self.scale else 0
