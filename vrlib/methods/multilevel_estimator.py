@@ -1,0 +1,309 @@
+"""Multilevel Monte Carlo.
+
+E P_L = E P₀ + Σ E[P_ℓ − P_{ℓ−1}]. Each term is estimated from its own samples. If fine and coarse
+share their randomness, the costly corrections have small variances V_ℓ and need few samples: the
+cheapest way to a given error takes n_ℓ ∝ √(V_ℓ/C_ℓ), where C_ℓ is the cost of one.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from vrlib import arguments, display
+from vrlib.arguments import IntArray
+from vrlib.engine.report import announce
+from vrlib.methods.levels import (
+    Level,
+    LevelSampler,
+    LevelTally,
+    growth_rate,
+    remaining_bias,
+    weak_rate,
+)
+from vrlib.result import Result
+from vrlib.streams import Seed, child_seed, generator, root_seed
+
+FIRST_LEVELS = 3
+FIRST_SAMPLES = 200
+MOST_GROWTH = 8
+# So small a bias is under 0.4 standard errors, and costs the 95% interval under two points.
+BIAS_SHARE = 1 / 6
+# Corrections that have not begun to shrink by this level are taken never to.
+PATIENCE = 8
+HIGH_KURTOSIS = 100
+FEWEST_DF = 30
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MultilevelResult(Result):
+    """A `Result` that prints its table of levels. Its `n` counts the samples of them all.
+
+    Attributes
+    ----------
+    bias_estimate : float
+        The estimated size of the error from stopping at the finest level. It is not in `stderr`.
+    cost : float
+        The total, in the units of the `cost` argument.
+    levels : tuple
+        Each has `n`, the `cost` of a sample, the `mean`, `variance` and `kurtosis` of its
+        correction, and `fine_mean`, `fine_variance`, `coarse_mean` and `coarse_variance`.
+    alpha, beta, gamma : float
+        The fitted rates: per level, the mean correction shrinks by 2^α, its variance by 2^β, and
+        the cost grows by 2^γ. One that the run cannot show is NaN.
+    """
+
+    bias_estimate: float
+    cost: float
+    levels: tuple[Level, ...]
+    alpha: float
+    beta: float
+    gamma: float
+
+    def _cells(self) -> tuple[list[list[str]], list[str]]:
+        cells = [["level", "n", "cost each", "mean correction", "variance", "kurtosis"]]
+        for index, level in enumerate(self.levels):
+            mean = display.with_error(level.mean, level.stderr)
+            kurtosis = "" if math.isnan(level.kurtosis) else f"{level.kurtosis:.0f}"
+            work = [f"{level.n:,}", f"{level.cost:,g}"]
+            cells.append([str(index), *work, mean, f"{level.variance:.1e}", kurtosis])
+        rates = ", ".join(
+            f"{name} = {'unknown' if math.isnan(rate) else f'{rate:z.1f}'}"
+            for name, rate in zip("αβγ", (self.alpha, self.beta, self.gamma), strict=True)
+        )
+        summary = f"Fitted rates: {rates}. Total cost {self.cost:,.0f}."
+        return cells, [summary, *super().__repr__().splitlines()]
+
+    def __repr__(self) -> str:
+        return display.text_table(*self._cells())
+
+    def _repr_html_(self) -> str:
+        return display.html_table(*self._cells())
+
+
+def multilevel(
+    sampler: LevelSampler,
+    *,
+    atol: float | None = None,
+    rtol: float | None = None,
+    cost: Callable[[int], float] | None = None,
+    alpha: float | None = None,
+    max_level: int = 14,
+    max_cost: float = 1e9,
+    rng: Seed = None,
+) -> MultilevelResult:
+    """Estimate the limit of ever finer approximations to a mean, to a tolerance.
+
+    Parameters
+    ----------
+    sampler : callable
+        ``sampler(level, n, rng)`` returns two arrays of n values, ``(fine, coarse)``: the output
+        on that level and on the one below, from the same random numbers. On level 0, `coarse` is
+        ignored. `euler` and `milstein` make such samplers.
+    atol, rtol : float
+        Go on until the estimated bias plus half the 95% interval is at most `atol`, or at most
+        `rtol` times the estimate. The bias may take a sixth of it.
+    cost : callable, optional
+        The cost of one sample on a level; ``2**level`` by default.
+    alpha : float, optional
+        The bias falls by 2^alpha a level. By default the rate is fitted, and trusted up to 1.
+    max_level, max_cost : optional
+        A run that meets either returns what it has, with ``converged=False`` and a warning.
+    rng : int, SeedSequence, Generator or None
+
+    Returns
+    -------
+    MultilevelResult
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the levels do not converge, are not coupled or do not telescope, or if a level's
+        kurtosis is too high for its variance to be known.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vrlib.methods import euler, multilevel
+    >>> sampler = euler(np.square, drift=lambda x: -x, diffusion=lambda x: 1, start=0, time=1)
+    >>> result = multilevel(sampler, atol=0.01, rng=1)
+    >>> result.covers((1 - np.exp(-2)) / 2, level=0.999)
+    True
+    >>> result.half_width() + result.bias_estimate <= 0.01
+    True
+    """
+    arguments.function("sampler", sampler)
+    if atol is None and rtol is None:
+        raise TypeError("say how far to go: give atol or rtol")
+    absolute = 0.0 if atol is None else arguments.positive("atol", atol)
+    relative = 0.0 if rtol is None else arguments.positive("rtol", rtol)
+    alpha = None if alpha is None else arguments.positive("alpha", alpha)
+    max_level = arguments.whole("max_level", max_level, least=FIRST_LEVELS - 1)
+    run = _Run(sampler, cost, arguments.positive("max_cost", max_cost), rng)
+    result = _to_tolerance(run, absolute, relative, alpha, max_level)
+    announce(result)
+    return result
+
+
+def _to_tolerance(
+    run: "_Run", atol: float, rtol: float, alpha: float | None, max_level: int
+) -> MultilevelResult:
+    while True:
+        levels = [tally.summary() for tally in run.tallies]
+        bias = remaining_bias(levels, alpha)
+        tolerance = max(atol, rtol * abs(sum(level.mean for level in levels)))
+        extra = _extra_samples(levels, (1 - BIAS_SHARE) * tolerance)
+        if not extra.any() and bias <= BIAS_SHARE * tolerance:
+            return _result(levels, bias, None)
+        has_room = len(levels) <= (min(PATIENCE, max_level) if math.isinf(bias) else max_level)
+        # While the bias dwarfs the noise, a new level is worth more than new samples.
+        if has_room and (not extra.any() or bias > max(tolerance, 2 * _error(levels)[0])):
+            went_on = run.add_level()
+        else:
+            went_on = math.isfinite(bias) and bool(extra.any()) and run.draw(extra)
+        if not went_on:
+            return _result(levels, bias, _why_stopped(levels, bias, tolerance, run))
+
+
+class _Run:
+    """The levels so far, and the budget that they share."""
+
+    def __init__(
+        self, sampler: LevelSampler, cost: Callable[[int], float] | None, budget: float, rng: Seed
+    ) -> None:
+        if cost is not None:
+            arguments.function("cost", cost)
+        self.sampler, self.cost, self.seed = sampler, cost, root_seed(rng)
+        self.budget, self.left, self.ran_out = budget, budget, False
+        self.tallies: list[LevelTally] = []
+        if not all(self.add_level() for _ in range(FIRST_LEVELS)):
+            raise ValueError(
+                f"max_cost={budget:g} does not pay for {FIRST_SAMPLES} samples on each of the "
+                f"first {FIRST_LEVELS} levels"
+            )
+
+    def add_level(self) -> bool:
+        """Start the next level, if the budget allows."""
+        level = len(self.tallies)
+        cost = arguments.positive(f"cost({level})", self.cost(level) if self.cost else 2**level)
+        if FIRST_SAMPLES * cost > self.left:
+            self.ran_out = True
+            return False
+        self.left -= FIRST_SAMPLES * cost
+        stream = generator(child_seed(self.seed, level))
+        self.tallies.append(LevelTally(self.sampler, level, cost, stream))
+        self.tallies[-1].draw(FIRST_SAMPLES)
+        return True
+
+    def draw(self, counts: IntArray) -> bool:
+        """Take these samples, or as many as the budget allows. Say whether any were taken."""
+        costs = np.array([tally.cost for tally in self.tallies])
+        counts = (counts * min(1.0, self.left / (counts @ costs))).astype(np.int64)
+        self.left -= counts @ costs
+        for tally, count in zip(self.tallies, counts.tolist(), strict=True):
+            tally.draw(count)
+        self.ran_out = not counts.any()
+        return not self.ran_out
+
+
+def _error(levels: Sequence[Level]) -> tuple[float, float]:
+    """Return the standard error of the sum, and Satterthwaite's degrees of freedom for it."""
+    variance = sum(level.stderr**2 for level in levels)
+    doubt = sum(
+        (level.stderr**2 / variance) ** 2 * max(level.kurtosis - 1, 2) / level.n
+        for level in levels
+        if level.variance > 0
+    )
+    return math.sqrt(variance), 2 / doubt if doubt else math.inf
+
+
+def _extra_samples(levels: Sequence[Level], half_width: float) -> IntArray:
+    """Return how many more samples each level needs for an interval of this half-width."""
+    done, costs, variances = np.array([(lv.n, lv.cost, lv.variance) for lv in levels]).T
+    # A few samples can miss the rare large corrections, so no variance may fall too abruptly.
+    for index in range(2, len(levels)):
+        variances[index] = max(variances[index], variances[index - 1] / 16)
+    target = (half_width / stdtrit(_error(levels)[1], 0.975)) ** 2
+    if (variances / done).sum() <= target:
+        return np.zeros(len(levels), dtype=np.int64)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        wanted = np.sqrt(variances / costs) * np.sqrt(variances * costs).sum() / target
+    # The margin saves a string of small rounds, each a chance to stop on a lucky variance.
+    wanted = np.minimum(1.05 * np.nan_to_num(wanted, posinf=1e300), MOST_GROWTH * done)
+    return np.ceil(np.maximum(wanted - done, 0)).astype(np.int64)
+
+
+def _why_stopped(levels: Sequence[Level], bias: float, tolerance: float, run: _Run) -> str:
+    if math.isinf(bias):
+        return (
+            f"The levels do not converge: by level {len(levels) - 1} the mean corrections are not "
+            "shrinking. Check that each level refines the last, or make level 0 finer."
+        )
+    limit = f"max_cost={run.budget:g}" if run.ran_out else f"max_level={len(levels) - 1}"
+    return (
+        f"The run met {limit} with a standard error of {_error(levels)[0]:.2g} and a bias of about "
+        f"{bias:.2g}, against a tolerance of {tolerance:.2g}. Raise it, or loosen the tolerance."
+    )
+
+
+def _doubts(levels: Sequence[Level]) -> Iterator[str]:
+    if not any(level.variance for level in levels):
+        yield (
+            "No level's samples varied, so they cannot show what they missed. If this is a rare "
+            "event, use importance sampling inside the sampler."
+        )
+    for index, (below, level) in enumerate(zip(levels, levels[1:], strict=False), start=1):
+        gap = abs(level.coarse_mean - below.fine_mean)
+        variance = max(level.coarse_variance, below.fine_variance)
+        if gap > 5 * math.sqrt(variance * (1 / level.n + 1 / below.n)) + 1e-12 * abs(
+            below.fine_mean
+        ):
+            yield (
+                f"The sum does not telescope: the coarse output of level {index} averages "
+                f"{level.coarse_mean:.4g}, but the fine output of level {index - 1} averages "
+                f"{below.fine_mean:.4g}. They must have the same mean, or the estimate is biased."
+            )
+            break
+    if all(level.variance > level.fine_variance > 0 for level in levels[-2:]):
+        yield (
+            "The finest corrections vary more than the output itself, so the levels are not "
+            "coupled. Compute fine and coarse from the same random numbers."
+        )
+    for index in _ill_known(levels)[-1:]:
+        level = levels[index]
+        yield (
+            f"Level {index} has a kurtosis of {level.kurtosis:.0f}: a few of its {level.n:,} "
+            "samples carry its mean and variance, so the error bar and the bias are both "
+            "uncertain. If the output has a jump, smooth it by conditioning."
+        )
+
+
+def _ill_known(levels: Sequence[Level]) -> list[int]:
+    """Return the levels whose kurtosis is too high for their number of samples."""
+    high = [i for i, lv in enumerate(levels) if lv.kurtosis > max(HIGH_KURTOSIS, lv.n / 1_000)]
+    # One outlier on a minor level is only luck. A pattern is not, nor is one that sways the error.
+    is_luck = len(high) == 1 and levels[high[0]].kurtosis < 5 * HIGH_KURTOSIS
+    return [] if is_luck and _error(levels)[1] > FEWEST_DF else high
+
+
+def _result(levels: Sequence[Level], bias: float, stopped: str | None) -> MultilevelResult:
+    stderr, df = _error(levels)
+    size = "of unknown size" if math.isinf(bias) else f"of about {bias:.1e}"
+    return MultilevelResult(
+        math.fsum(level.mean for level in levels),
+        stderr or math.inf,
+        sum(level.n for level in levels),
+        df=df,
+        converged=stopped is None,
+        method="multilevel",
+        warnings=(*_doubts(levels), *filter(None, [stopped])),
+        bias=f"a bias {size} from stopping at level {len(levels) - 1}.",
+        bias_estimate=bias,
+        cost=sum(level.n * level.cost for level in levels),
+        levels=tuple(levels),
+        alpha=weak_rate(levels),
+        beta=-growth_rate([level.variance for level in levels]),
+        gamma=growth_rate([level.cost for level in levels]),
+    )

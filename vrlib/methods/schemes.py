@@ -1,0 +1,113 @@
+"""Level samplers for a diffusion, dX = a(X) dt + b(X) dW.
+
+Level ℓ takes 2^ℓ steps. Its coarse partner takes half as many on the same Brownian path: each
+coarse increment is the sum of two fine ones. So the two end close together, and the coarse path
+has exactly the law of the fine path of the level below.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.arguments import Array
+from vrlib.methods.levels import LevelSampler
+from vrlib.problem import Function
+
+
+def euler(
+    payoff: Function, *, drift: Function, diffusion: Function, start: float, time: float
+) -> LevelSampler:
+    """Return a sampler for `multilevel` that steps by X + a h + b ΔW.
+
+    For a Lipschitz payoff, the variance of a correction halves from each level to the next.
+
+    Parameters
+    ----------
+    payoff : callable
+        The function of the final state whose mean is wanted.
+    drift, diffusion : callable
+        The a and b of dX = a(X) dt + b(X) dW, for a scalar X. Each takes an array of states.
+    start : float
+        The state at time 0.
+    time : float
+        When the payoff is taken.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vrlib.methods import euler
+    >>> sampler = euler(np.square, drift=lambda x: -x, diffusion=lambda x: 1, start=0, time=1)
+    >>> fine, coarse = sampler(5, 1_000, np.random.default_rng(1))
+    >>> bool(np.corrcoef(fine, coarse)[0, 1] > 0.99)
+    True
+    """
+    return _Scheme(payoff, drift, diffusion, None, start, time)
+
+
+def milstein(
+    payoff: Function,
+    *,
+    drift: Function,
+    diffusion: Function,
+    diffusion_slope: Function,
+    start: float,
+    time: float,
+) -> LevelSampler:
+    """Return a sampler for `multilevel` that adds ½ b b′ (ΔW² − h) to each step of `euler`.
+
+    For a Lipschitz payoff, the variance of a correction then falls fourfold at each level.
+    `diffusion_slope` is the derivative b′, and the other arguments are those of `euler`.
+
+    Examples
+    --------
+    >>> from vrlib.methods import milstein, multilevel
+    >>> sampler = milstein(
+    ...     lambda x: x, drift=lambda x: x / 2, diffusion=lambda x: x / 2,
+    ...     diffusion_slope=lambda x: 1 / 2, start=1, time=1,
+    ... )
+    >>> round(multilevel(sampler, atol=0.003, rng=1).beta)
+    2
+    """
+    arguments.function("diffusion_slope", diffusion_slope)
+    return _Scheme(payoff, drift, diffusion, diffusion_slope, start, time)
+
+
+@dataclass(frozen=True)
+class _Scheme:
+    payoff: Function
+    drift: Function
+    diffusion: Function
+    diffusion_slope: Function | None
+    start: float
+    time: float
+
+    def __post_init__(self) -> None:
+        for name in ("payoff", "drift", "diffusion"):
+            arguments.function(name, getattr(self, name))
+        arguments.real("start", self.start)
+        arguments.positive("time", self.time)
+
+    def __call__(self, level: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        h = self.time / 2 ** arguments.whole("level", level, least=0)
+        fine = coarse = np.full(arguments.whole("n", n), float(self.start))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if level == 0:
+                fine = self._step(fine, h, rng.normal(0, math.sqrt(h), n))
+            for _ in range(2**level // 2):
+                first, second = rng.normal(0, math.sqrt(h), (2, n))
+                fine = self._step(self._step(fine, h, first), h, second)
+                coarse = self._step(coarse, 2 * h, first + second)
+        if not (np.isfinite(fine).all() and np.isfinite(coarse).all()):
+            raise ValueError(
+                f"a path on level {level} reached NaN or infinity. Either a step left the domain "
+                "of drift or diffusion (take the root of max(x, 0), say), or they grow so fast "
+                "that the scheme is unstable."
+            )
+        return self.payoff(fine), self.payoff(coarse) if level else np.zeros(n)
+
+    def _step(self, x: Array, h: float, increment: Array) -> Array:
+        if self.diffusion_slope is not None:
+            increment = increment + 0.5 * self.diffusion_slope(x) * (increment**2 - h)
+        return x + self.drift(x) * h + self.diffusion(x) * increment

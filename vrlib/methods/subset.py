@@ -1,0 +1,209 @@
+"""Subset simulation: a rare event as a product of common ones.
+
+P(Y > b) = P(Y > b₁) P(Y > b₂ | Y > b₁) ⋯ The highest tenth of each level's points set the next
+threshold, and each starts a Markov chain that stays above it.
+
+The points of a chain are correlated, and so are chains with a common ancestor, on the same level or
+not. Only the first level's points are independent. So the estimate is split among their *families*,
+and its squared relative error is the sum of the squares of the families' shares, less 1/N.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrlib import arguments
+from vrlib.arguments import Array, IntArray
+from vrlib.engine.report import announce
+from vrlib.inputs import Points
+from vrlib.integrand import evaluate
+from vrlib.problem import Problem, require_problem
+from vrlib.result import Result
+from vrlib.streams import Seed, generator, root_seed
+
+FEWEST_CHAINS = 10
+FEWEST_FAMILIES = 10
+TARGET_ACCEPTANCE = 0.4
+MOST_NUMBERS = 2**27
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SubsetResult(Result):
+    """A `Result`, with the levels that led to it.
+
+    Attributes
+    ----------
+    thresholds : tuple of float
+    fractions : tuple of float
+        The share of each level's points above its threshold. Their product is the estimate.
+    families : float
+        The effective number of first-level points from which the final hits descend.
+    """
+
+    thresholds: tuple[float, ...]
+    fractions: tuple[float, ...]
+    families: float
+
+
+def subset_simulation(
+    problem: Problem,
+    threshold: float,
+    *,
+    per_level: int | float = 10_000,
+    fraction: float = 0.1,
+    max_levels: int = 30,
+    rng: Seed = None,
+) -> SubsetResult:
+    """Estimate the small chance that a problem's integrand exceeds a threshold.
+
+    It needs no proposal, and does not mind many inputs. It does need a response that rises towards
+    the event: a way to fail that gives no sign at the lower levels can be missed without warning.
+    Choosing the thresholds from the sample adds a bias of order ``1 / per_level``.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its integrand is the response, such as load over resistance, and not the event itself.
+    threshold : float
+    per_level : int
+        The points on each level. A chance of 1e-6 takes six or seven levels.
+    fraction : float
+        The share of them that start the next level's chains, at most a half.
+    max_levels : int
+        A run that gets no further returns 0, with ``converged=False`` and a warning.
+    rng : int, SeedSequence, Generator or None
+
+    Returns
+    -------
+    SubsetResult
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the threshold is not reached, or the hits descend from too few families.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> from vrlib.methods import subset_simulation
+    >>> total = vr.Problem(lambda x: x.sum(axis=1), stats.expon(), dim=10)
+    >>> subset_simulation(total, 30, rng=1).covers(stats.gamma(10).sf(30), level=0.999)
+    True
+    """
+    require_problem("problem", problem)
+    if problem.denominator is not None or problem.log_weight is not None:
+        raise ValueError("problem is a ratio of means, which has no response to exceed a threshold")
+    threshold = arguments.real("threshold", threshold)
+    if arguments.probability("fraction", fraction) > 0.5:
+        raise ValueError(f"fraction must be at most 0.5, not {fraction}")
+    size = arguments.whole("per_level", per_level, least=math.ceil(FEWEST_CHAINS / fraction))
+    if size * problem.inputs.width > MOST_NUMBERS:
+        most = MOST_NUMBERS // problem.inputs.width
+        raise ValueError(f"per_level must be at most {most:,}, since a level is held in memory")
+    max_levels = arguments.whole("max_levels", max_levels)
+
+    points = _Population(problem, size, generator(root_seed(rng)))
+    thresholds, fractions = [], []
+    while True:
+        level = min(_next_threshold(points.response, round(fraction * size)), threshold)
+        above = points.response > level
+        thresholds.append(level)
+        fractions.append(float(above.mean()))
+        if level == threshold or not above.any() or len(thresholds) == max_levels:
+            break
+        points.regrow(np.flatnonzero(above), level)
+    result = _result(points, threshold, thresholds, fractions)
+    announce(result)
+    return result
+
+
+class _Population:
+    """One level's points as normal scores, with each one's response and first-level ancestor."""
+
+    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
+        self.problem, self.size, self.rng = problem, size, rng
+        self.spent, self.step = 0, 0.6
+        self.z = rng.standard_normal((size, problem.inputs.width))
+        self.response = self._respond(self.z)
+        self.ancestor = np.arange(size)
+
+    def _respond(self, z: Array) -> Array:
+        outputs = evaluate(self.problem, self.problem.inputs.at(Points(z.copy(), are_scores=True)))
+        if outputs.is_indicator:
+            raise ValueError(
+                "problem returns True or False, which cannot say how near a point is to the event: "
+                "return the response itself, and give its limit as threshold"
+            )
+        self.spent += len(z)
+        return outputs.values
+
+    def regrow(self, seeds: IntArray, level: float) -> None:
+        """Replace the points by Markov chains that start at `seeds` and stay above `level`."""
+        if len(seeds) > self.size // 2:
+            seeds = self.rng.choice(seeds, self.size // 2, replace=False)
+        z, response = [self.z[seeds]], [self.response[seeds]]
+        for _ in range(round(self.size / len(seeds)) - 1):
+            # This move leaves the normal law unchanged, so only the level can reject it.
+            noise = self.rng.standard_normal(z[-1].shape)
+            proposed = math.sqrt(1 - self.step**2) * z[-1] + self.step * noise
+            reached = self._respond(proposed)
+            accepted = reached > level
+            z.append(np.where(accepted[:, None], proposed, z[-1]))
+            response.append(np.where(accepted, reached, response[-1]))
+            self.step = min(1.0, self.step * math.exp(accepted.mean() - TARGET_ACCEPTANCE))
+        self.ancestor = np.tile(self.ancestor[seeds], len(z))
+        self.z, self.response = np.concatenate(z), np.concatenate(response)
+
+
+def _next_threshold(response: Array, keep: int) -> float:
+    """Return the value with about `keep` points above it, or with some, if the highest are tied."""
+    level = np.partition(response, -keep - 1)[-keep - 1]
+    lower = response[response < level]
+    return float(lower.max() if level == response.max() and len(lower) else level)
+
+
+def _result(
+    points: _Population, threshold: float, thresholds: list[float], fractions: list[float]
+) -> SubsetResult:
+    reached = thresholds[-1] == threshold and fractions[-1] > 0
+    value, stderr, df, families, doubts = 0.0, math.inf, math.inf, 0.0, []
+    if reached:
+        hits = np.bincount(points.ancestor[points.response > threshold], minlength=points.size)
+        shares = hits / hits.sum()
+        squares = (shares - 1 / points.size) ** 2
+        value, families = math.prod(fractions), float(1 / (shares @ shares))
+        stderr = value * math.sqrt(squares.sum())
+        if stderr == 0:
+            doubts.append(f"All {points.size:,} points exceeded the threshold: it is not rare.")
+            stderr = math.inf
+        else:
+            # A few large families make up most of the variance, and skew the estimate. Half of
+            # Satterthwaite's degrees of freedom allows for both.
+            df = min(float(squares.sum() ** 2 / (squares @ squares)), points.size - 1)
+        if families < FEWEST_FAMILIES:
+            doubts.append(
+                f"The hits descend from only about {families:.0f} of the first level's points, "
+                "which is too few for an error bar. Raise per_level."
+            )
+    else:
+        cause = "Raise max_levels" if fractions[-1] else "The response is flat there: smooth it"
+        doubts.append(
+            f"After {len(thresholds)} levels the response had climbed to {thresholds[-1]:.4g}, at "
+            f"a chance of about {math.prod(filter(None, fractions)):.0e}, and not past "
+            f"{threshold:g}. {cause}, or check that the event can happen."
+        )
+    return SubsetResult(
+        value,
+        stderr,
+        points.spent,
+        df=df,
+        converged=reached,
+        method="subset simulation",
+        warnings=tuple(doubts),
+        bias=points.problem.bias,
+        thresholds=tuple(thresholds),
+        fractions=tuple(fractions),
+        families=families,
+    )
