@@ -7,7 +7,7 @@ export OPENBLAS_NUM_THREADS := 1
 # Notebook kernels start whichever python comes first on the path.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lab notebooks lint audit clean
+.PHONY: book test lab notebooks lint audit bench clean
 
 book: .venv/has-book  ## Build the HTML book
 	$(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
@@ -30,6 +30,10 @@ lint: .venv/has-lint  ## Check style and types
 
 audit: .venv/has-test  ## Audit every technique and pair, and rewrite the table in docs/audit.md
 	$(BIN)/python benchmarks/audit.py
+
+bench: .venv/has-bench  ## Race QuantLib, QMCPy and PyFENG, and rewrite docs/performance.md's figures
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
 
 clean:
 	rm -rf _build build

@@ -1,11 +1,13 @@
 """Monte Carlo variance reduction with honest error bars.
 
 State a `Problem`, then `estimate` it under any valid mix of techniques. `compare` shows what each
-one buys, and `audit` proves that an error bar is true. The names exported here, and by `plots`,
-are the public interface; the modules behind them may change.
+one buys, and `audit` proves that an error bar is true. The public interface is the names in
+`__all__` here and in `plots`, `finance`, `applications`, `methods` and `course`; the modules behind
+them may change.
 """
 
 from vrlib.auditing import Audit, audit
+from vrlib.auto import Auto
 from vrlib.comparison import Comparison, compare
 from vrlib.derived import difference, ratio
 from vrlib.engine.draws import draws
@@ -28,6 +30,7 @@ from vrlib.techniques.stratified import Stratified
 __all__ = [
     "Antithetic",
     "Audit",
+    "Auto",
     "Brownian",
     "BrownianBridge",
     "Comparison",

@@ -16,6 +16,9 @@ from vrlib.streams import Seed, child_seed, root_seed
 
 Methods = Mapping[str, Technique | Sequence[Technique]]
 
+# Intervals at this level do not miss by chance.
+CERTAIN = 1 - 1e-7
+
 
 @dataclass(frozen=True)
 class Row:
@@ -136,7 +139,29 @@ def compare(
         rows[name] = Row(result, vrf, seconds[name], vrf * speed)
         for message in result.warnings:
             warn(f"{name}: {message}")
+    for message in _contradictions(results, exact):
+        warn(message)
     return Comparison(rows, exact)
+
+
+def _contradictions(results: dict[str, Result], exact: float | None) -> Iterator[str]:
+    """Hold each sound result against the exact value, or else against the first sound one."""
+    sound = {name: result for name, result in results.items() if not result.warnings}
+    judged = {name: result for name, result in sound.items() if result.bias is None}
+    if exact is not None:
+        label, reference = "the exact value", Result(exact, 0.0, 0)
+    elif sound:
+        (label, reference), judged = next(iter(sound.items())), sound
+    else:
+        return
+    for name, result in judged.items():
+        allowed = math.hypot(result.half_width(CERTAIN), reference.half_width(CERTAIN))
+        # A reference value is often quoted to seven or eight digits.
+        if abs(result.value - reference.value) > allowed + 1e-7 * abs(reference.value):
+            yield (
+                f"{name} and {label} differ by far more than the error bars allow, so one of them "
+                "is wrong. Check any conditional mean, and the mean of any control."
+            )
 
 
 def named_mixes(problem: Problem, methods: Methods) -> dict[str, tuple[Technique, ...]]:

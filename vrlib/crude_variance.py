@@ -34,15 +34,17 @@ def crude_sd(
         for mix, result in mixes
         if not result.warnings
         and result.value != 0
-        and Stage.MEASURE in (stages := {technique.stage for technique in mix})
-        and Stage.CONDITIONING not in stages
+        and result.diagnostics.ess is not None
+        and all(technique.stage != Stage.CONDITIONING for technique in mix)
     ]
     if not usable:
         return own
     mix, mean = min(usable, key=lambda pair: pair[1].stderr)
     # In units of the root of the mean, so that the square of a tiny mean does not underflow.
     unit = math.sqrt(abs(mean.value))
-    squared = replace(problem, f=_Square(problem.f, unit), exact=None)
+    squared = replace(
+        problem, f=_Square(problem.f, unit), exact=None, conditional=None, controls={}
+    )
     sampling = tuple(technique for technique in mix if technique.stage != Stage.CONTROLS)
     second = estimate_quietly(squared, sampling, mean.n, rng=rng)
     variance = second.value - abs(mean.value)

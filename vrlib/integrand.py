@@ -14,7 +14,7 @@ from vrlib.problem import Function, Problem
 class KnownMean:
     """One or more controls computed by one function, with their means.
 
-    A coefficient of NaN is still to be fitted.
+    A coefficient of NaN is still to be fitted. Fitting needs `fewest_draws` from the inputs' law.
     """
 
     name: str
@@ -22,6 +22,7 @@ class KnownMean:
     means: Array
     coefficients: Array
     from_pilot: bool = False
+    fewest_draws: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def evaluate(
     if problem.log_weight is not None:
         tilt = checked("log_weight", problem.log_weight, own_copy(), rows, is_log=True)
         log_weights = tilt if log_weights is None else log_weights + tilt
-    values = checked("the integrand", problem.f, state, rows)
+    values = checked(getattr(problem.f, "role", "the integrand"), problem.f, state, rows)
     return Outputs(
         values.astype(float, copy=False),
         None if denominator is None else denominator.astype(float),
@@ -95,15 +96,20 @@ def checked(
     name: str, function: Function, state: Any, rows: int, columns: int = 1, is_log: bool = False
 ) -> Array:
     """Return `function(state)` if it is `columns` finite real numbers for each draw."""
-    seen = f"an array of shape {state.shape}" if isinstance(state, np.ndarray) else "the block"
+    seen = (
+        f"an array of shape {state.shape}"
+        if isinstance(state, np.ndarray)
+        else type(state).__name__
+    )
     advice = (
         f"It gets all {rows:,} draws of a block at once, one per row, and must return a value for "
         "each: use NumPy operations (np.exp, np.where, x[:, 0], axis=1), or np.vectorize."
     )
     try:
         returned = function(state)
-    except (TypeError, ValueError) as error:
+    except Exception as error:
         if not any(sign in str(error) for sign in _SIGNS_OF_SCALAR_CODE):
+            error.add_note(f"This was raised in {name}, which was given {seen}.")
             raise
         raise TypeError(f"{name} is not vectorised: it failed on {seen}. {advice}") from error
     if np.ma.is_masked(returned):

@@ -41,7 +41,9 @@ class Moments:
         if len(counts) == 1:
             mean = columns.mean(axis=1, keepdims=True)
             deviations = columns - mean
-            return cls(counts, mean.T, (deviations @ deviations.T)[None]), deviations
+            # Not BLAS, whose last bits depend on how many threads share a long sum.
+            comoment = np.einsum("in,jn->ij", deviations, deviations)
+            return cls(counts, mean.T, comoment[None]), deviations
         starts = np.cumsum(counts) - counts
         mean = np.add.reduceat(columns, starts, axis=1) / counts
         deviations = columns - np.repeat(mean, counts, axis=1)

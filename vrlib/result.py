@@ -82,6 +82,8 @@ class Result:
         The text of each `ReliabilityWarning` that the run raised.
     bias : str or None
         Any known error that the error bar does not hold.
+    explanation : tuple of str
+        What `Auto` chose and why, a sentence for each decision.
 
     Examples
     --------
@@ -103,6 +105,7 @@ class Result:
     diagnostics: Diagnostics = Diagnostics()
     warnings: tuple[str, ...] = ()
     bias: str | None = None
+    explanation: tuple[str, ...] = ()
 
     def half_width(self, level: float = 0.95) -> float:
         """Return half the length of the confidence interval."""
@@ -124,5 +127,7 @@ class Result:
     def __repr__(self) -> str:
         notes = [self.method, f"n = {self.n:,}"]
         notes += ["not converged"] * (not self.converged) + ["unreliable"] * bool(self.warnings)
-        line = f"{with_error(self.value, self.stderr)} ({', '.join(notes)})"
-        return line if self.bias is None else f"{line}\nNot in the error bar: {self.bias}"
+        lines = [f"{with_error(self.value, self.stderr)} ({', '.join(notes)})"]
+        lines += [f"- {sentence}" for sentence in self.explanation]
+        lines += [f"Not in the error bar: {self.bias}"] * (self.bias is not None)
+        return "\n".join(lines)

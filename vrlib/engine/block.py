@@ -33,12 +33,23 @@ def block_points(plan: Plan, block: Block) -> Points:
     if plan.mirror is not None:
         mirrored = plan.design.place(plan.mirror(points), block)
         placed = Points(np.concatenate([placed.values, mirrored.values]), placed.are_scores)
+    if plan.wrapped and isinstance(plan.design, Replicates):
+        placed = _wrap(placed, list(plan.wrapped), block)
     if plan.rotation is None:
         return placed
     # Any coordinates past the problem's own belong to the measure, and are not rotated.
     z, own = placed.scores(), plan.problem.inputs.width
     rotated = plan.rotation(z[:, :own])
     return Points(rotated if own == z.shape[1] else np.hstack([rotated, z[:, own:]]), True)
+
+
+def _wrap(points: Points, columns: list[int], block: Block) -> Points:
+    """Add each replicate's own uniform to these coordinates, modulo 1."""
+    slides = np.repeat(block.replicate_bits(len(columns), use=(1,)) * 2.0**-64, block.counts, 0)
+    slides = np.tile(slides, (len(points) // block.units, 1))
+    moved, values = Points((points[:, columns].uniforms() + slides) % 1, False), points.values
+    values[:, columns] = moved.scores() if points.are_scores else moved.values
+    return Points(values, points.are_scores)
 
 
 def block_draws(plan: Plan, block: Block) -> tuple[Array, Array | None]:

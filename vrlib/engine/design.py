@@ -62,10 +62,12 @@ class Block:
         """Return the block's own stream."""
         return generator(child_seed(self.run_seed, 0, *self.place))
 
-    def replicate_bits(self, *shape: int, fresh_each_round: bool = False) -> np.ndarray:
-        """Return random 64-bit words for each replicate here, the same in all of its blocks."""
-        place = (2, self.place[0]) if fresh_each_round else (1,)
-        source = np.random.PCG64(child_seed(self.run_seed, *place))
+    def replicate_bits(self, *shape: int, use: tuple[int, ...] = ()) -> np.ndarray:
+        """Return random 64-bit words for each replicate here, the same in all of its blocks.
+
+        Each `use` gets words of its own.
+        """
+        source = np.random.PCG64(child_seed(self.run_seed, 1, *use))
         source.advance(int(self.groups[0]) * int(np.prod(shape)))
         return source.random_raw((len(self.groups), *shape))
 
@@ -142,6 +144,8 @@ class Replicates(Design):
 
     #: The fewest points that make one copy.
     smallest = 1
+    #: About how many copies to make, unless the user says exactly.
+    usual = DEFAULT_REPLICATES
 
     def __init__(self, replicates: int | None = None) -> None:
         self.replicates = None if replicates is None else whole("replicates", replicates, least=2)
@@ -151,7 +155,7 @@ class Replicates(Design):
         return most
 
     def first_round(self, units: int, fitted: int) -> IntArray:
-        count = self.replicates or max(DEFAULT_REPLICATES, REPLICATES_PER_CONTROL * fitted)
+        count = self.replicates or max(self.usual, REPLICATES_PER_CONTROL * fitted)
         if fitted and count < fitted + 4:
             raise ValueError(
                 f"replicates={count} is too few to fit {fitted} control coefficients and an error "

@@ -6,6 +6,7 @@ import numpy as np
 
 from vrlib.arguments import Array, IntArray, whole
 from vrlib.engine.block import block_draws
+from vrlib.engine.effort import Effort
 from vrlib.engine.plan import Technique
 from vrlib.engine.run import first_round, prepare
 from vrlib.problem import Problem
@@ -46,7 +47,7 @@ def draws(problem: Problem, *techniques: Technique, n: int | float, rng: Seed = 
     ([0, 0, 0, 1, 1, 1], [True, True, True, False, False, False])
     """
     size = whole("n", n)
-    run, pilots = prepare(problem, techniques, size, root_seed(rng))
+    run, pilots = prepare(problem, techniques, Effort(size), root_seed(rng))
     pieces, cost = [], run.plan.unit_cost
     for block in run.blocks(first_round(run.plan, size, pilots)):
         x, log_weights = block_draws(run.plan, block)

@@ -2,10 +2,12 @@
 
 import math
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 
-from vrlib.arguments import positive, whole
+from vrlib.engine.effort import Effort
 from vrlib.engine.plan import Technique
+from vrlib.engine.progress import Progress
 from vrlib.engine.report import announce, report
 from vrlib.engine.run import Run, fewest_evaluations, first_round, prepare
 from vrlib.engine.spread import mapper
@@ -13,10 +15,6 @@ from vrlib.problem import Problem
 from vrlib.result import Result
 from vrlib.streams import Seed, root_seed
 
-DEFAULT_MAX_N = 10**8
-# A run to a tolerance starts with this many evaluations, and sizes its pilots as for that many.
-FIRST_ROUND = 2**12
-PILOT_BASIS = 2**15
 # A variance from a short run may be far out, so no round multiplies n by more than this.
 MOST_GROWTH = 8
 
@@ -31,6 +29,7 @@ def estimate(
     rng: Seed = None,
     workers: int = 1,
     executor: Executor | None = None,
+    progress: bool = False,
 ) -> Result:
     """Estimate a problem's mean, with an error bar.
 
@@ -52,7 +51,9 @@ def estimate(
     workers : int
         The number of threads.
     executor : concurrent.futures.Executor, optional
-        Run the blocks on this instead.
+        Run the blocks on this instead. A process pool needs functions that can be pickled.
+    progress : bool
+        Show a progress bar, in a terminal or a notebook.
 
     Returns
     -------
@@ -74,7 +75,9 @@ def estimate(
     True
     """
     return announce(
-        estimate_quietly(problem, techniques, n, atol, rtol, max_n, rng, workers, executor)
+        estimate_quietly(
+            problem, techniques, n, atol, rtol, max_n, rng, workers, executor, progress
+        )
     )
 
 
@@ -88,34 +91,27 @@ def estimate_quietly(
     rng: Seed = None,
     workers: int = 1,
     executor: Executor | None = None,
+    progress: bool = False,
 ) -> Result:
     """As `estimate`, but leave the warnings in the result for the caller to raise."""
-    size = None if n is None else whole("n", n)
-    absolute = 0.0 if atol is None else positive("atol", atol)
-    relative = 0.0 if rtol is None else positive("rtol", rtol)
-    budget = max(DEFAULT_MAX_N, size or 0) if max_n is None else whole("max_n", max_n)
-    if size is not None and size > budget:
-        raise ValueError(f"n={size:,} is more than max_n={budget:,}")
-    with mapper(workers, executor) as spread:
-        if absolute or relative:
-            basis = size or PILOT_BASIS
-            run, spent = prepare(problem, techniques, basis, root_seed(rng), spread, most=budget)
-            start = size or spent + max(FIRST_ROUND, 8 * fewest_evaluations(run.plan))
-            start = min(max(start, spent + fewest_evaluations(run.plan)), budget)
-            run.advance(first_round(run.plan, start, spent, "max_n"))
-            return _to_tolerance(run, spent, absolute, relative, budget)
-        if size is None:
-            raise TypeError("say how far to go: give n, atol or rtol")
-        run, spent = prepare(problem, techniques, size, root_seed(rng), spread)
-        tally = run.advance(first_round(run.plan, size, spent))
-        return report(run.plan, tally, spent + tally.evaluations)[0]
+    effort = Effort.checked(n, atol, rtol, max_n)
+    with mapper(workers, executor) as spread, closing(Progress(progress)) as bar:
+        run, pilots = prepare(problem, techniques, effort, root_seed(rng), spread)
+        run.progress = bar
+        if effort.has_tolerance:
+            return _to_tolerance(run, pilots, effort)
+        assert effort.n is not None
+        tally = run.advance(first_round(run.plan, effort.n, pilots))
+        return report(run.plan, tally, pilots + tally.evaluations)[0]
 
 
-def _to_tolerance(run: Run, pilots: int, atol: float, rtol: float, max_n: int) -> Result:
-    plan = run.plan
+def _to_tolerance(run: Run, pilots: int, effort: Effort) -> Result:
+    plan, max_n, fewest = run.plan, effort.max_n, fewest_evaluations(run.plan)
+    start = max(effort.n or pilots + max(plan.first_round, 8 * fewest), pilots + fewest)
+    run.advance(first_round(plan, min(start, max_n), pilots, "max_n"))
     while True:
         result, needs_more_draws = report(plan, run.tally, pilots + run.tally.evaluations)
-        half_width, tolerance = result.half_width(), max(atol, rtol * abs(result.value))
+        half_width, tolerance = result.half_width(), effort.tolerance(result.value)
         if half_width <= tolerance and not needs_more_draws:
             return result
         growth = float(MOST_GROWTH)

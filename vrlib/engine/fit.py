@@ -17,8 +17,10 @@ from vrlib.engine.tally import Summary
 
 # Columns are scaled to about 1, so a spread below this is rounding and not randomness.
 ROUNDING = 8 * np.finfo(float).eps
-# Skewness may lower the degrees of freedom this far, which widens a 95% interval by about 30%.
-FEWEST_DF = 5
+# Skewness may lower the degrees of freedom this far, which widens a 95% interval by about 40%.
+FEWEST_DF = 4
+# That of an exponential distribution, which an unbounded end stratum resembles.
+TAIL_SKEWNESS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +116,12 @@ def fit(plan: Plan, tally: Summary) -> Fit:
     if variance > 0 and residuals.any():
         shares = residuals / np.linalg.norm(residuals)
         variance *= _cost_of_fitting(sample, free, whitening, shares)
+        skewness = abs(float(shares**2 @ shares))
         if isinstance(plan.design, Strata) and len(tally.groups) > 1:
-            df = min(df, _satterthwaite(plan.design, tally, loadings))
-        df = _allow_for_skewness(df, float(np.sum(shares**3)))
-        concentration = float(np.sum(shares**4))
+            strata_df, end_skewness = _shape_of_strata(plan.design, tally, loadings)
+            df, skewness = min(df, strata_df), max(skewness, end_skewness)
+        df = _allow_for_skewness(df, skewness)
+        concentration = float(shares**2 @ shares**2)
     stderr = math.sqrt(variance) / abs(divisor)
     return Fit(sample, float(value), stderr, exponent, df, loadings, divisor, concentration)
 
@@ -172,14 +176,27 @@ def _cost_of_fitting(sample: Sample, free: np.ndarray, whitening: Array, shares:
     return max(1.0, float(np.sum((shares * pull / (1 - leverage)) ** 2)))
 
 
-def _satterthwaite(design: Strata, tally: Summary, loadings: Array) -> float:
-    """Return the degrees of freedom of a sum of the strata's variances."""
+def _shape_of_strata(design: Strata, tally: Summary, loadings: Array) -> tuple[float, float]:
+    """Return Satterthwaite's degrees of freedom, and the skewness that the end strata may hide.
+
+    One end stratum often holds most of the variance. If its few draws happen to agree, it looks
+    unimportant, in just the runs that miss. The step from its neighbour's mean still shows its
+    spread, so the shares of the variance are also taken from the steps, as for a linear integrand,
+    and the last few strata at each end are counted as one.
+    """
     count = tally.moments.count
-    terms = design.probabilities**2 * stratum_variances(tally, loadings) / count
-    if not terms.any():
-        return math.inf
-    terms = terms / terms.sum()
-    return 1 / float(np.sum(terms**2 / (count - 1)))
+    steps = np.pad(np.diff(tally.moments.mean @ loadings) ** 2 / 12, 1, mode="edge")
+    seen = stratum_variances(tally, loadings)
+    df, skewness, ends = math.inf, 0.0, min(max(len(count) // 16, 1), 8)
+    for variances in (seen, np.maximum(seen, np.minimum(steps[:-1], steps[1:]))):
+        terms = design.probabilities**2 * variances / count
+        if terms.any():
+            shares = terms / terms.sum()
+            share, end = max((shares[:ends].sum(), 0), (shares[-ends:].sum(), -1))
+            spread = max(np.sum(shares**2 / (count - 1)), share**2 / (count[end] - 1))
+            df = min(df, 1 / float(spread))
+            skewness = max(skewness, TAIL_SKEWNESS * math.sqrt(share**3 / count[end]))
+    return df, skewness
 
 
 def _allow_for_skewness(df: float, skewness: float) -> float:

@@ -48,7 +48,12 @@ class Scouts:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that decides what a run computes, apart from its seed and its length."""
+    """Everything that decides what a run computes, apart from its seed and its length.
+
+    `wrapped` lists coordinates that each replicate slides by its own random amount, modulo 1. Where
+    the integrand jumps at a fixed value of one, every replicate would otherwise meet the jump at
+    the same place in its grid, and they could all share an error that their spread does not show.
+    """
 
     problem: Problem
     measure: Measure
@@ -58,8 +63,11 @@ class Plan:
     controls: tuple[KnownMean, ...] = ()
     self_normalised: bool = False
     scouts: Scouts | None = None
+    wrapped: tuple[int, ...] = ()
+    #: The evaluations with which a run to a tolerance starts.
+    first_round: int = 2**12
     method: str = "crude"
-    warnings: tuple[str, ...] = ()
+    explanation: tuple[str, ...] = ()
 
     @classmethod
     def crude(cls, problem: Problem) -> "Plan":
@@ -96,6 +104,7 @@ class Plan:
 class Stage(IntEnum):
     """What a technique changes. Techniques apply in this order, whatever their order in a call."""
 
+    CHOICE = 0
     CONDITIONING = 1
     CONSTRUCTION = 2
     MEASURE = 3
@@ -105,6 +114,7 @@ class Stage(IntEnum):
 
 
 _CONFLICTS = {
+    Stage.CHOICE: "Auto picks the whole mix; offer it controls with Problem(controls=...)",
     Stage.CONDITIONING: "each replaces the integrand; give one conditional mean",
     Stage.CONSTRUCTION: "a path is built in one way only",
     Stage.MEASURE: "the draws come from one law; give one Importance several shifts for a mixture",
@@ -143,7 +153,7 @@ def in_order(techniques: tuple[Technique, ...]) -> list[Technique]:
             )
     ordered = sorted(techniques, key=lambda technique: technique.stage)
     for one, other in zip(ordered, ordered[1:], strict=False):
-        if one.stage == other.stage and one.stage in _CONFLICTS:
+        if one.stage == Stage.CHOICE or (one.stage == other.stage and one.stage in _CONFLICTS):
             names = " and ".join(sorted(type(technique).__name__ for technique in (one, other)))
             raise ValueError(f"{names} cannot be combined: {_CONFLICTS[one.stage]}")
     return ordered

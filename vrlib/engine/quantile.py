@@ -15,6 +15,7 @@ import numpy as np
 
 from vrlib.arguments import Array, probability, whole
 from vrlib.engine.block import block_outputs
+from vrlib.engine.effort import Effort
 from vrlib.engine.fit import fit
 from vrlib.engine.plan import Stage, Technique, in_order
 from vrlib.engine.report import announce, report, unscale
@@ -39,7 +40,7 @@ def quantile(
     level : float
         Between 0 and 1: 0.5 for the median, 0.99 for a 99% value at risk.
     *techniques
-        Any but `Conditional`, which keeps the mean and changes the distribution.
+        Any but `Conditional` and `Auto`, which keep the mean and may change the distribution.
     n, rng
         As for `estimate`.
 
@@ -89,12 +90,13 @@ class _StoredRun:
         self.level, size = probability("level", level), whole("n", n)
         if problem.denominator is not None:
             raise ValueError("a ratio of means has no quantiles; drop the problem's denominator")
-        if any(technique.stage == Stage.CONDITIONING for technique in in_order(mix)):
-            raise ValueError(
-                "Conditional keeps the integrand's mean but not its distribution, so it cannot "
-                "give a quantile"
-            )
-        run, pilots = prepare(problem, mix, size, root_seed(rng))
+        for technique in in_order(mix):
+            if technique.stage <= Stage.CONDITIONING:
+                raise ValueError(
+                    f"{type(technique).__name__} keeps the integrand's mean but not its "
+                    "distribution, so it cannot give a quantile"
+                )
+        run, pilots = prepare(problem, mix, Effort(size), root_seed(rng))
         counts = first_round(run.plan, size, pilots)
         self.plan, self.groups = run.plan, len(counts)
         self.blocks = [(block, block_outputs(run.plan, block)) for block in run.blocks(counts)]

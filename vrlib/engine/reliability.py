@@ -15,6 +15,7 @@ from vrlib.engine.tally import Summary
 
 FEWEST_EVALUATIONS = 20
 FEWEST_HITS = 15
+DRAWS_PER_COEFFICIENT = 10
 FEWEST_EFFECTIVE_WEIGHTS = 50
 # −log(0.025): with no hits in n draws, the exact 95% interval for a probability ends at this / n.
 NO_HIT_BOUND = 3.69
@@ -22,11 +23,15 @@ NO_HIT_BOUND = 3.69
 
 @dataclass(frozen=True)
 class Finding:
-    """A warning, whether more draws would cure it, and any standard error to report instead."""
+    """A warning, whether more draws would cure it, and any standard error to report instead.
+
+    `control` names the control at fault, if one is.
+    """
 
     message: str
     needs_more_draws: bool = False
     stderr: float | None = None
+    control: str | None = None
 
 
 def findings(plan: Plan, tally: Summary, fitted: Fit) -> list[Finding]:
@@ -142,11 +147,19 @@ def _heavy_tail(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
 
 
 def _small_sample(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
-    if tally.evaluations >= FEWEST_EVALUATIONS:
+    fitting = DRAWS_PER_COEFFICIENT * plan.unit_cost * int(np.isnan(plan.coefficients).sum())
+    needs = {
+        "the interval holds only if they are close to normal": FEWEST_EVALUATIONS,
+        "the controls' coefficients are fitted to noise": fitting,
+    }
+    if tally.weights is None and plan.controls:
+        thinnest = max(control.fewest_draws for control in plan.controls)
+        needs["a post-stratum gets too few to have a mean of its own"] = math.ceil(thinnest)
+    reason = max(needs, key=needs.__getitem__)
+    if tally.evaluations >= needs[reason]:
         return None
     return Finding(
-        f"With {tally.evaluations} evaluations the interval holds only if they are close to "
-        f"normal. Use at least {FEWEST_EVALUATIONS}.",
+        f"With {tally.evaluations:,} evaluations {reason}. Use at least {needs[reason]:,}.",
         needs_more_draws=True,
     )
 
@@ -169,7 +182,9 @@ def _missed_region(plan: Plan, tally: Summary, fitted: Fit) -> Iterator[Finding]
         log_term = log_size + plan.scouts.log_p_over_q
         unseen = (log_size > -np.inf) & (log_term > np.log(2 * reach))
         log_mass = (log_size + plan.scouts.log_p_over_s)[unseen] - math.log(len(terms))
-        mass = np.exp(log_mass).sum()
+        masses = np.exp(log_mass)
+        # One scout alone may be an outlier of its own random draw, so it counts for a tenth.
+        mass = 0.1 * masses.max(initial=0) + np.sort(masses)[:-1].sum()
         square = np.exp(log_mass + log_term[unseen])[np.isfinite(log_term[unseen])].sum()
         seen_square = np.exp(tally.terms.log_second - 2 * log_unit) / tally.evaluations
     stderr = max(fitted.stderr * abs(fitted.divisor), 1e-12 * reach)
@@ -206,6 +221,9 @@ def _contradicted_controls(plan: Plan, tally: Summary, fitted: Fit) -> Iterator[
     sample, column = fitted.sample, 2 if plan.is_ratio else 1
     # Far out, because a skewed control strays further than a t distribution does.
     limit = max(8.0, -float(stdtrit(sample.df, 1e-9)))
+    advice = "A wrong mean biases the estimate: check it, and its discounting."
+    if tally.weights is not None:
+        advice = "Either the mean is wrong, or the proposal seldom goes where the control is large."
     for control in plan.ordered_controls:
         for mean in control.means:
             gap = abs(sample.means[column])
@@ -217,6 +235,7 @@ def _contradicted_controls(plan: Plan, tally: Summary, fitted: Fit) -> Iterator[
                     seen = f"averaged {gap / max(stderr, resolution):,.0f} standard errors from"
                 yield Finding(
                     f"{control.name[0].upper()}{control.name[1:]} {seen} its stated mean of "
-                    f"{mean:g}. A wrong mean biases the estimate: check it, and its discounting."
+                    f"{mean:g}. {advice}",
+                    control=control.name,
                 )
             column += 1

@@ -22,7 +22,7 @@ def report(plan: Plan, tally: Summary, spent: int) -> tuple[Result, bool]:
     """Return the result, and whether it needs more draws before its error bar means anything."""
     fitted = fit(plan, tally)
     found = findings(plan, tally, fitted)
-    messages = [*plan.warnings, *(finding.message for finding in found)]
+    messages = [finding.message for finding in found]
     scaled_stderr = max([fitted.stderr, *(f.stderr for f in found if f.stderr is not None)])
     value, stderr = (unscale(number, fitted.exponent) for number in (fitted.value, scaled_stderr))
     if math.isinf(stderr) and tally.is_indicator and tally.weights is None and not plan.is_ratio:
@@ -43,6 +43,7 @@ def report(plan: Plan, tally: Summary, spent: int) -> tuple[Result, bool]:
         diagnostics=_diagnostics(plan, tally, fitted),
         warnings=tuple(messages),
         bias=plan.problem.bias,
+        explanation=plan.explanation,
     )
     return result, any(finding.needs_more_draws for finding in found)
 

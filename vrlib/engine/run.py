@@ -1,20 +1,26 @@
 """Runs, which add blocks to a tally round by round, and the pilots that tune them."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from contextlib import closing
+from functools import cache, partial
 
 import numpy as np
 
 from vrlib.arguments import Array, IntArray
 from vrlib.engine.block import block_summary, block_units
 from vrlib.engine.design import Block, TooFewUnits
+from vrlib.engine.effort import Effort
 from vrlib.engine.plan import Plan, Technique, draft, in_order
-from vrlib.engine.spread import Mapper
+from vrlib.engine.progress import Progress
+from vrlib.engine.spread import Mapper, in_turn
 from vrlib.engine.tally import Summary
 from vrlib.inputs import Points
 from vrlib.integrand import Outputs, evaluate
 from vrlib.problem import Problem, require_problem
 from vrlib.streams import child_seed, generator
+
+# A run to a tolerance sizes its pilots as if it were to take this many evaluations.
+PILOT_BASIS = 2**15
 
 
 class Run:
@@ -22,9 +28,9 @@ class Run:
 
     tally: Summary
 
-    def __init__(self, plan: Plan, seed: np.random.SeedSequence, spread: Mapper = map) -> None:
+    def __init__(self, plan: Plan, seed: np.random.SeedSequence, spread: Mapper = in_turn) -> None:
         self.plan, self.seed, self.spread = plan, seed, spread
-        self.rounds = 0
+        self.rounds, self.progress = 0, Progress()
 
     def blocks(self, counts: IntArray) -> Iterator[Block]:
         """Cut the next round, of `counts` units in each group, into blocks."""
@@ -33,10 +39,28 @@ class Run:
 
     def advance(self, counts: IntArray) -> Summary:
         """Run one more round, and return the tally so far."""
-        summaries = self.spread(partial(block_summary, self.plan), self.blocks(counts))
-        self.tally = total(summaries, len(counts), self.tally if self.rounds else None)
+        _keep_block_memory()
+        self.progress.expect(int(counts.sum()) * self.plan.unit_cost)
+        task, so_far = partial(block_summary, self.plan), self.tally if self.rounds else None
+        # Closing cancels the blocks still queued if an error or an interrupt ends the round.
+        with closing(self.spread(task, self.blocks(counts))) as summaries:
+            self.tally = total(map(self._counted, summaries), len(counts), so_far)
         self.rounds += 1
         return self.tally
+
+    def _counted(self, summary: Summary) -> Summary:
+        self.progress.add(summary.evaluations)
+        return summary
+
+
+@cache
+def _keep_block_memory() -> None:
+    """Free one large, untouched array.
+
+    glibc then keeps the blocks' memory, as it would after any large array, instead of returning it
+    to the system after each block and faulting it back in, which can double the time.
+    """
+    np.empty(2**21)
 
 
 def total(summaries: Iterable[Summary], groups: int, tally: Summary | None = None) -> Summary:
@@ -87,10 +111,14 @@ class Pilot:
         The size of the run being tuned, of which each technique takes a small share.
     spent : int
         The evaluations used so far.
+    effort : Effort
+        What the caller asked for.
     """
 
-    def __init__(self, n: int, seed: np.random.SeedSequence, spread: Mapper = map) -> None:
-        self.n, self.spent = n, 0
+    def __init__(
+        self, n: int, effort: Effort, seed: np.random.SeedSequence, spread: Mapper
+    ) -> None:
+        self.n, self.effort, self.spent = n, effort, 0
         self._seed, self._spread, self._streams = seed, spread, 0
 
     def _next_seed(self) -> np.random.SeedSequence:
@@ -122,23 +150,20 @@ class Pilot:
 def prepare(
     problem: Problem,
     techniques: tuple[Technique, ...],
-    n: int,
+    effort: Effort,
     seed: np.random.SeedSequence,
-    spread: Mapper = map,
-    most: int | None = None,
+    spread: Mapper = in_turn,
 ) -> tuple[Run, int]:
-    """Return a tuned run that has not started, and the evaluations that tuning took.
-
-    Pilots are sized for a run of `n`. A run to a tolerance passes its budget as `most`, and they
-    may then grow to suit the design.
-    """
+    """Return a tuned run that has not started, and the evaluations that tuning took."""
     require_problem("problem", problem)
     ordered = in_order(techniques)
-    plan = draft(problem, ordered)
-    first_round(plan, most or n, name="n" if most is None else "max_n")
-    if most is not None:
-        n = min(most, max(n, 32 * fewest_evaluations(plan)))
-    pilot = Pilot(n, child_seed(seed, 0), spread)
+    plan, n = draft(problem, ordered), effort.n or PILOT_BASIS
+    if effort.has_tolerance:
+        first_round(plan, effort.max_n, name="max_n")
+        n = min(effort.max_n, max(n, PILOT_BASIS, 32 * fewest_evaluations(plan)))
+    else:
+        first_round(plan, n)
+    pilot = Pilot(n, effort, child_seed(seed, 0), spread)
     for technique in ordered:
         plan = technique.tune(plan, pilot)
     return Run(plan, child_seed(seed, 1), spread), pilot.spent

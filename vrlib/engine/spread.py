@@ -1,18 +1,27 @@
-"""Spread tasks over workers, and hand their results back in order."""
+"""Spread blocks over workers, and hand their results back in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from vrlib.arguments import whole
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Task = Callable[[Any], Any]
+Mapper = Callable[[Task, Iterable[Any]], Generator[Any, None, None]]
 
 # Enough to keep a cluster busy, and few enough that memory does not grow with n.
 TASKS_IN_FLIGHT = 64
+# A block takes a millisecond or so, which is less than sending it to another process does.
+MOST_BLOCKS_PER_TASK = 32
+
+
+def in_turn(task: Task, items: Iterable[Any]) -> Generator[Any, None, None]:
+    """Do the work in the caller's own thread."""
+    return (task(item) for item in items)
 
 
 @contextmanager
@@ -24,28 +33,37 @@ def mapper(workers: int, executor: Executor | None) -> Iterator[Mapper]:
             raise ValueError("give workers or executor, not both")
         if not hasattr(executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
-        yield partial(_ordered_map, executor, TASKS_IN_FLIGHT)
+        yield partial(_ordered_map, executor, TASKS_IN_FLIGHT, MOST_BLOCKS_PER_TASK)
     elif workers == 1:
-        yield map
+        yield in_turn
     else:
-        pool = ThreadPoolExecutor(workers)
+        pool = ThreadPoolExecutor(workers, thread_name_prefix="vrlib")
         try:
-            yield partial(_ordered_map, pool, 4 * workers)
+            yield partial(_ordered_map, pool, 4 * workers, 1)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 def _ordered_map(
-    executor: Executor, window: int, task: Callable[[Any], Any], items: Iterable[Any]
-) -> Iterator[Any]:
-    pending: deque[Future[Any]] = deque()
+    executor: Executor, window: int, most: int, task: Task, items: Iterable[Any]
+) -> Generator[Any, None, None]:
+    pending: deque[Future[list[Any]]] = deque()
+    items, sent = iter(items), 0
     try:
-        for item in items:
-            pending.append(executor.submit(task, item))
+        # Tasks start small and grow, so that a short run still reaches every worker.
+        while batch := list(islice(items, min(most, 1 + sent // 8))):
+            pending.append(executor.submit(_each, task, batch))
+            sent += 1
             if len(pending) >= window:
-                yield pending.popleft().result()
+                yield from pending[0].result()
+                pending.popleft()
         while pending:
-            yield pending.popleft().result()
+            yield from pending[0].result()
+            pending.popleft()
     finally:
         for future in pending:
             future.cancel()
+
+
+def _each(task: Task, batch: list[Any]) -> list[Any]:
+    return [task(item) for item in batch]

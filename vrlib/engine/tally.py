@@ -38,7 +38,7 @@ class Sums:
         if total == 0:
             return cls()
         scale = exponent * math.log(2)
-        return cls(math.log(total) + scale, math.log(float(sizes @ sizes)) + 2 * scale)
+        return cls(math.log(total) + scale, math.log(np.einsum("i,i", sizes, sizes)) + 2 * scale)
 
     def absorb(self, other: "Sums") -> None:
         """Add the terms of `other`."""

@@ -27,7 +27,8 @@ def points(
     Parameters
     ----------
     *techniques
-        With none, the points are independent.
+        With none, the points are independent. A `Lattice` shows folded by its tent map, as the
+        integrand sees it, so it looks less even than it is.
     n : int
         The number of points: for a replicated technique, those of one replicate.
     coordinates : pair of int

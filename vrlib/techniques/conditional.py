@@ -6,7 +6,8 @@ which is what strata and quasi-Monte Carlo need.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from vrlib.problem import Function, Problem
 class Conditional(Technique):
     """Replace the integrand by its mean given some of the inputs.
 
-    The other techniques of the call apply to the new integrand and its inputs. Nothing can check
-    the formula for you in one run: `audit` it, or `compare` it with crude simulation.
+    The other techniques of the call see what the new integrand sees. Nothing can check the
+    formula for you in one run: `audit` it, or `compare` it with crude simulation.
 
     Parameters
     ----------
@@ -62,7 +63,15 @@ class Conditional(Technique):
                 raise ValueError("the problem has no conditional form of its own: give mean")
             return Plan.crude(problem.conditional)
         if self.given is None:
-            return Plan.crude(replace(problem, f=self.mean, conditional=None))
+            return Plan.crude(
+                replace(
+                    problem,
+                    f=_Named(
+                        self.mean, "the conditional mean (which sees every input, without given=)"
+                    ),
+                    conditional=None,
+                )
+            )
         if plan.is_ratio or not isinstance(problem.inputs, Independent) or problem.transform:
             raise ValueError(
                 "given picks among independent inputs that the integrand alone sees; for this "
@@ -75,4 +84,16 @@ class Conditional(Technique):
                 "counted from 0"
             )
         inputs = Independent([marginals[column] for column in self.given], self.scalar)
-        return Plan.crude(Problem(self.mean, inputs, exact=problem.exact, bias=problem.bias))
+        mean = _Named(self.mean, "the conditional mean")
+        return Plan.crude(Problem(mean, inputs, exact=problem.exact, bias=problem.bias))
+
+
+@dataclass(frozen=True)
+class _Named:
+    """A function with the name by which an error message should blame it."""
+
+    function: Function
+    role: str
+
+    def __call__(self, state: Any) -> Any:
+        return self.function(state)

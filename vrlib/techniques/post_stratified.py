@@ -18,6 +18,8 @@ from vrlib.integrand import KnownMean
 from vrlib.problem import Function
 from vrlib.techniques.control_variates import with_control
 
+FEWEST_PER_STRATUM = 10
+
 
 class PostStratified(Technique):
     """Sort the draws into strata afterwards, and reweight each to its known probability.
@@ -60,8 +62,14 @@ class PostStratified(Technique):
         others = np.delete(np.arange(len(self.probabilities)), self.probabilities.argmax())
         indicators = _Indicators(self.label, others)
         unknown = np.full(len(others), np.nan)
-        name = "the indicator of a stratum"
-        return with_control(plan, KnownMean(name, indicators, self.probabilities[others], unknown))
+        control = KnownMean(
+            "the indicator of a stratum",
+            indicators,
+            self.probabilities[others],
+            unknown,
+            fewest_draws=FEWEST_PER_STRATUM / self.probabilities.min(),
+        )
+        return with_control(plan, control)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,6 +68,27 @@ class Shifted(Reweighted):
         return self._means
 
 
+class Widened(Reweighted):
+    """Normal scores drawn from N(μ, s²I), for an event that one or a few modes do not describe."""
+
+    def __init__(self, inputs: Inputs, mean: Array, scale: float) -> None:
+        super().__init__(inputs, np.ones(1), inputs.width)
+        self.mean, self.scale, self.prefers_scores = mean, scale, True
+        self.shifts = mean[None]
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        z = self.mean + self.scale * points.scores()
+        log_weights = self.log_weights_at_scores(z)
+        return self.inputs.at(Points(z, are_scores=True)), log_weights
+
+    def log_weights_at_scores(self, z: Array) -> Array:
+        exponents = ((z - self.mean) / self.scale) ** 2 - z**2
+        return self.width * np.log(self.scale) + 0.5 * exponents.sum(axis=1)
+
+    def centres(self) -> Array:
+        return self.mean[None]
+
+
 class Proposal(Reweighted):
     """Inputs drawn from another distribution, with the ratio of the densities as the weight."""
 

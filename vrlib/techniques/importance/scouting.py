@@ -57,9 +57,14 @@ class _PastEdge:
         return np.where((gap > 0.99 * NEAREST) & (gap < 1.01 * FURTHEST), log_ratio, -np.inf)
 
 
+def scout_count(n: int) -> int:
+    """Return how many scouts a run of `n` sends: at most 128, and 1/32 of it from n = 512 on."""
+    return min(MOST_SCOUTS, max(FEWEST_SCOUTS, n // 32), n // 4)
+
+
 def scout(problem: Problem, measure: Reweighted, pilot: Pilot) -> Scouts | None:
-    """Evaluate the problem at up to 128 scouts, which is at most 1/32 of a run of 512 or more."""
-    count = min(MOST_SCOUTS, max(FEWEST_SCOUTS, pilot.n // 32), pilot.n // 4)
+    """Evaluate the problem at the scouts, unless the run is too short to spare any."""
+    count = scout_count(pilot.n)
     if count < SCOUTS_PER_ROUTE:
         return None
     width, rng = problem.inputs.width, pilot.rng()

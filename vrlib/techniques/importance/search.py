@@ -17,6 +17,10 @@ PILOT_SHARE = 0.2
 # φ underflows beyond this.
 FURTHEST = 37.0
 MOST_NUMBERS = 2**21
+# Enough to follow the new direction, and then to look on the opposite side.
+KEPT_FOR_RAYS = 72
+MOST_MODES = 8
+NEGLIGIBLE_LOG_HEIGHT = 12
 
 
 class Landscape:
@@ -62,7 +66,7 @@ class Landscape:
     def along(self, direction: Array, reach: float) -> tuple[Array, float]:
         """Return the highest point on a ray and its height, by zooming in on a grid."""
         unit = direction / np.linalg.norm(direction)
-        low, high, best, top = 0.0, min(reach, FURTHEST), 0.0, -np.inf
+        low, high, best, top = 0.0, min(reach, FURTHEST / np.abs(unit).max()), 0.0, -np.inf
         for _ in range(4):
             if self.left < 9:
                 break
@@ -78,25 +82,36 @@ class Landscape:
 
 
 def mode(problem: Problem, pilot: Pilot) -> tuple[Array, Array] | None:
-    """Return the mode, and one on the opposite side if it matters, with their shares of the draws.
+    """Return the modes that matter, the highest first, with their shares of the draws.
 
     At a mode, z is parallel to the gradient of f, or for an event to the normal of its boundary.
     So the search takes the best point on a ray, turns the ray towards that direction, and repeats.
+    A mode μ serves the half-space beyond it. The search starts again opposite the first mode, and
+    from any hit that no mode serves.
     """
-    land = Landscape(problem, pilot, most=2_000 + 200 * problem.inputs.width)
-    rows = max(4, min(land.budget // 12, 64 + 4 * land.width, MOST_NUMBERS // land.width))
-    hits, sizes, _ = land.first_hits(rows, enough=min(8, land.width))
+    land = Landscape(problem, pilot, most=4_000 + 400 * problem.inputs.width)
+    rows = max(4, min(land.budget // 12, 128 + 4 * land.width, MOST_NUMBERS // land.width))
+    hits, sizes, _ = land.first_hits(rows, enough=min(24, rows // 4))
     if len(hits) == 0:
         return None
-    start = hits[np.argmax(sizes - 0.5 * (hits**2).sum(axis=1))]
-    peaks = [_climb(land, start)]
+    starts = hits[np.argsort(0.5 * (hits**2).sum(axis=1) - sizes, kind="stable")]
+    peaks = [_climb(land, starts[0])]
     if peaks[0][1] == -np.inf:
-        return start[None], np.ones(1)
-    if peaks[0][0].any():
-        opposite = _climb(land, -peaks[0][0])
-        distance = np.linalg.norm(opposite[0] - peaks[0][0])
-        if distance > np.linalg.norm(peaks[0][0]) + 0.25 and opposite[1] > peaks[0][1] - 12:
-            peaks.append(opposite)
+        return starts[:1], np.ones(1)
+    starts, failures = np.vstack([-peaks[0][0], starts[1:]]), 0
+    while len(peaks) < MOST_MODES and failures < 2:
+        modes = np.array([point for point, _ in peaks])
+        starts = starts[(starts @ modes.T < 0.8 * (modes**2).sum(axis=1)).all(axis=1)]
+        if len(starts) == 0 or not modes.any(axis=1).all():
+            break
+        (point, height), starts = _climb(land, starts[0]), starts[1:]
+        is_new = (modes @ point < 0.8 * (modes**2).sum(axis=1)).all() and np.linalg.norm(
+            point
+        ) > 0.25
+        if is_new and height > peaks[0][1] - NEGLIGIBLE_LOG_HEIGHT:
+            peaks.append((point, height))
+        else:
+            failures += 1
     heights = np.array([height for _, height in peaks])
     shares = np.maximum(np.exp(heights - heights.max()), 0.05)
     order = np.argsort(-heights, kind="stable")
@@ -113,7 +128,7 @@ def _climb(land: Landscape, start: Array) -> tuple[Array, float]:
             break
         radius, gain = float(np.linalg.norm(point)), 0.0
         here = point / radius if radius else uphill
-        for share in (1.0, 0.4, 0.1):
+        for share in (1.0, 0.4, 0.1)[: land.left // (KEPT_FOR_RAYS // 2) - 1]:
             direction = share * uphill + (1 - share) * here
             other, other_height = land.along(direction, 1.5 * radius + 4)
             if other_height > height:
@@ -127,25 +142,26 @@ def _climb(land: Landscape, start: Array) -> tuple[Array, float]:
 def _uphill(land: Landscape, point: Array) -> Array | None:
     """Return the unit vector along which f grows, or into the event where f is flat."""
     width, radius = land.width, float(np.linalg.norm(point))
-    if land.left < width + 10:
+    if land.left < width + KEPT_FOR_RAYS:
         return None
     # A little further out, so that the steps do not cross the edge of an event.
     base = point * (1 + 0.01 / max(radius, 0.01))
     sizes = land.log_size(np.vstack([base, base + 1e-5 * np.eye(width)]))
     slopes = sizes[1:] - sizes[0] if np.isfinite(sizes).all() else np.zeros(width)
     if not slopes.any():
-        halvings = min(12, (land.left - 9) // width)
-        if radius == 0 or halvings < 5:
+        halvings = min(12, (land.left - KEPT_FOR_RAYS) // (width + 1))
+        if radius == 0 or halvings < 7:
             return None
         # Step aside along each axis, and bisect for how far back towards 0 the event then reaches.
-        unit = point / radius
-        inner, outer = np.full(width, 4.0), np.full(width, -4.0)
+        unit, aside = point / radius, point + np.eye(width + 1, width, k=-1)
+        inner = np.full(width + 1, max(4, radius / 2))
+        outer = -inner
         for _ in range(halvings):
             back = (inner + outer) / 2
-            inside = land.log_size(point + np.eye(width) - back[:, None] * unit) > -np.inf
+            inside = land.log_size(aside - back[:, None] * unit) > -np.inf
             inner, outer = np.where(inside, inner, back), np.where(inside, back, outer)
-        slopes = (inner + outer) / 2
-    return slopes / np.linalg.norm(slopes)
+        slopes = inner[1:] - inner[0]
+    return slopes / np.linalg.norm(slopes) if slopes.any() else None
 
 
 def cross_entropy(problem: Problem, pilot: Pilot) -> tuple[Array, Array] | None:
@@ -176,6 +192,32 @@ def cross_entropy(problem: Problem, pilot: Pilot) -> tuple[Array, Array] | None:
             memory = 0.75 if flattened else 1.0
             pooled, effective = memory * pooled + count * mean, memory * effective + count
     return shift[None], np.ones(1)
+
+
+def mean_and_scale(problem: Problem, pilot: Pilot, modes: Array) -> tuple[Array, float]:
+    """Fit N(μ, s²I), with s > 1, to the ideal proposal by cross-entropy, starting from its modes."""
+    width = problem.inputs.width
+    land = Landscape(problem, pilot, most=min(3_000 + 100 * width, pilot.n // 8))
+    rows = max(4, min(land.budget // 3, MOST_NUMBERS // width))
+    mean, scale = modes[0], 1.2
+    if len(modes) > 1:
+        mean, scale = (
+            np.zeros(width),
+            max(scale, float(np.linalg.norm(modes[0])) / math.sqrt(width)),
+        )
+    for _ in range(3):
+        noise = land.rng.standard_normal((rows, width))
+        z = mean + scale * noise
+        log_terms = land.height(z) + 0.5 * (noise**2).sum(axis=1)
+        z, log_terms = z[log_terms > -np.inf], log_terms[log_terms > -np.inf]
+        if len(z) > 2:
+            moments, count, _ = _weighted_mean(np.hstack([z, z**2]), log_terms)
+            mean = _shrunk(count * moments[:width], count)
+            # Any s above 1 bounds the weights, and this one costs only about 13% in variance.
+            scale = math.sqrt(
+                max(1 + 0.5 / math.sqrt(width), float(np.mean(moments[width:] - mean**2)))
+            )
+    return mean, scale
 
 
 def _shrunk(total: Array, count: float) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from vrlib import arguments
 from vrlib.arguments import Array
-from vrlib.engine.plan import Plan, Stage, Technique
+from vrlib.engine.plan import Plan, Scouts, Stage, Technique
 from vrlib.engine.run import Pilot
 from vrlib.inputs import Independent, Inputs, Points, as_inputs
 from vrlib.techniques.importance import search
@@ -36,7 +36,7 @@ class Importance(Technique):
         Add this to the inputs' normal scores; for normal inputs, it moves the mean by that many
         standard deviations. It suits inputs of any distribution. Several rows (or, for a single
         input, several numbers) make an equal mixture. The two searches find a shift with up to a
-        fifth of `n`; "mode" also keeps a second mode on the opposite side.
+        fifth of `n`; "mode" makes a mixture if it finds several modes, up to eight.
     tilt : float or array_like, optional
         θ in q(x) ∝ exp(θx) p(x), for normal, exponential, gamma, Poisson, binomial, geometric
         and negative binomial inputs.
@@ -116,8 +116,23 @@ class Importance(Technique):
             found = _SEARCHES[shift](problem, pilot)
             if found is not None:
                 plan = replace(plan, measure=Shifted(problem.inputs, *found, self.defensive))
-        assert isinstance(plan.measure, Reweighted)
-        return replace(plan, scouts=scout(problem, plan.measure, pilot))
+        return scouted(plan, pilot)
+
+
+def scouted(plan: Plan, pilot: Pilot) -> Plan:
+    """Return the plan with scouts for its measure."""
+    assert isinstance(plan.measure, Reweighted)
+    scouts = scout(plan.problem, plan.measure, pilot)
+    # With one input, the edge of an event is a jump at a fixed place.
+    if scouts is not None and plan.problem.inputs.width == 1 and _has_jump(scouts):
+        plan = replace(plan, wrapped=tuple(range(plan.measure.width)))
+    return replace(plan, scouts=scouts)
+
+
+def _has_jump(scouts: Scouts) -> bool:
+    """Say whether the integrand is flat, or zero, over part of the line."""
+    values = scouts.outputs.values
+    return len(np.unique(values)) < 0.9 * len(values)
 
 
 def _matched(proposal: Inputs, inputs: Inputs) -> Inputs:

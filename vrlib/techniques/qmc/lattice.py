@@ -60,7 +60,8 @@ class Lattice(Replicated):
     def draw(self, block: Block, width: int, scores: bool) -> Points:
         indices = block.start + np.arange(block.counts[0])
         lattice = indices[:, None] * generating_vector(block.size, width) % block.size / block.size
-        shifts = block.replicate_bits(1, width, fresh_each_round=True) * 2.0**-64
+        # Each round is a new lattice, with a new shift.
+        shifts = block.replicate_bits(1, width, use=(0, block.place[0])) * 2.0**-64
         shifted = lattice + shifts
         shifted -= shifted >= 1
         return Points((1 - np.abs(2 * shifted - 1)).reshape(-1, width), are_scores=False)

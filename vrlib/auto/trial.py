@@ -1,0 +1,150 @@
+"""Measure a recipe on a short pilot, and pick its controls from the same draws."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vrlib.auto.recipe import Recipe
+from vrlib.engine.fit import ROUNDING, Sample, fit
+from vrlib.engine.plan import Plan, Scouts
+from vrlib.engine.reliability import findings
+from vrlib.engine.report import unscale
+from vrlib.engine.run import Pilot
+from vrlib.engine.tails import tail_index
+from vrlib.engine.tally import Summary
+
+REPLICATES = 32
+# Each control fitted on the final run's replicates needs eight of them.
+MOST_CONTROL_COLUMNS = 4
+# A useless control passes this test on 32 replicates about once in 500.
+CONTROL_MARGIN = 1.4
+LONG_TAIL, LONG_TAIL_PENALTY = 0.25, 4
+FAR_LARGER = 10
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a pilot showed of a recipe, which now lists only the controls worth keeping.
+
+    Attributes
+    ----------
+    log_variance : float
+        Of the estimate, times the evaluations. It is infinite if the pilot cannot be believed.
+    log_crude_variance : float
+        Of a single weighted evaluation.
+    control_gain : float
+        The factor by which the kept controls divide the variance.
+    evenness : float
+        (Σ|y|)²/(n Σy²): the share of the evaluations that the estimate rests on.
+    has_long_tail : bool
+        Whether the weighted values straggle, so that a pilot understates their variance.
+    doubted_controls : tuple of str
+        Controls whose stated mean the pilot contradicts.
+    """
+
+    recipe: Recipe
+    value: float
+    log_variance: float
+    log_crude_variance: float
+    control_gain: float
+    evenness: float
+    has_long_tail: bool = False
+    doubted_controls: tuple[str, ...] = ()
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the pilot supports an error bar."""
+        return self.log_variance < math.inf
+
+    @property
+    def log_score(self) -> float:
+        """The log of variance × cost."""
+        caution = LONG_TAIL_PENALTY if self.has_long_tail else 1
+        return self.log_variance + math.log(caution * self.recipe.cost)
+
+
+def run_trial(recipe: Recipe, size: int, pilot: Pilot) -> Trial:
+    """Run the recipe with all of its problem's controls, for about `size` evaluations."""
+    controls = recipe.problem.controls
+    usable = tuple(name for name in controls if np.size(controls[name][1]) <= MOST_CONTROL_COLUMNS)
+    plan = replace(recipe, controls=usable).plan(REPLICATES)
+    # Coefficients of 0 keep the controls' moments without fitting them.
+    idle = (replace(c, coefficients=np.zeros(len(c.means))) for c in plan.controls)
+    plan = replace(plan, controls=tuple(idle))
+    tally = pilot.run(plan, size, 0, "Auto")
+    recipe = replace(recipe, controls=(), has_steps=recipe.has_steps or _are_steps(tally.levels))
+    evenness = tally.terms.effective_count / tally.evaluations
+    try:
+        fitted = fit(plan, tally)
+    except ValueError:  # A ratio whose denominator the pilot never saw.
+        return Trial(recipe, 0.0, math.inf, math.inf, 1.0, 0.0)
+    value, found = unscale(fitted.value, fitted.exponent), findings(plan, tally, fitted)
+    if any(finding.control is None for finding in found):
+        return Trial(recipe, value, math.inf, math.inf, 1.0, evenness)
+
+    names = {control.name: name for name, control in zip(usable, plan.controls, strict=True)}
+    doubted = tuple(dict.fromkeys(names[finding.control or ""] for finding in found))
+    columns = {name: span for name, span in _columns(plan, usable).items() if name not in doubted}
+    recipe, gain = _select(recipe, fitted.sample, fitted.loadings, columns)
+    log_unit = 2 * fitted.exponent * math.log(2)
+    variance = max(fitted.stderr**2 * tally.evaluations / gain, ROUNDING**2)
+    mean_square = math.exp(tally.terms.log_second - log_unit) / tally.evaluations
+    crude = math.nan if plan.is_ratio else max(mean_square - fitted.value**2, ROUNDING)
+    log_variance, log_crude = math.log(variance) + log_unit, math.log(crude) + log_unit
+    is_long = recipe.measure is not None and _has_long_tail(recipe.scouts, tally)
+    return Trial(recipe, value, log_variance, log_crude, gain, evenness, is_long, doubted)
+
+
+def _has_long_tail(scouts: Scouts | None, tally: Summary) -> bool:
+    """Say whether the largest terms straggle, or a scout found a far larger one."""
+    tail = tail_index(tally.largest, tally.evaluations)
+    if tail is not None and tail[0] > LONG_TAIL:
+        return True
+    if scouts is None or scouts.outputs.log_weights is not None:
+        return False
+    with np.errstate(divide="ignore"):
+        furthest = np.max(np.log(np.abs(scouts.outputs.values)) + scouts.log_p_over_q)
+        seen = np.log(tally.largest.max()) + tally.exponents[0] * math.log(2)
+    return bool(furthest > seen + math.log(FAR_LARGER))
+
+
+def _are_steps(levels: dict[float, int] | None) -> bool:
+    """Tell a step function from a rare payoff, whose values other than 0 are all different."""
+    return levels is not None and sum(count > 1 for count in levels.values()) > 1
+
+
+def _columns(plan: Plan, names: tuple[str, ...]) -> dict[str, list[int]]:
+    spans, start = {}, 2 if plan.is_ratio else 1
+    for index in plan.control_order:
+        count = len(plan.controls[index].means)
+        spans[names[index]], start = list(range(start, start + count)), start + count
+    return {name: spans[name] for name in names}
+
+
+def _select(
+    recipe: Recipe, sample: Sample, loadings: np.ndarray, columns: dict[str, list[int]]
+) -> tuple[Recipe, float]:
+    """Add controls one at a time, while the best of them clearly pays for its cost."""
+    target = loadings @ sample.parts
+    total = left = float(target @ target)
+    varies = np.sqrt(np.diag(sample.covariance) * sample.units) > ROUNDING
+    margin = CONTROL_MARGIN if sample.units < 100 else 1.05
+
+    def residual(names: tuple[str, ...]) -> float:
+        used = [column for name in names for column in columns[name] if varies[column]]
+        if not 0 < len(used) <= MOST_CONTROL_COLUMNS:
+            return math.inf
+        design = sample.parts[used].T / np.linalg.norm(sample.parts[used], axis=1)
+        errors = target - design @ np.linalg.lstsq(design, target, rcond=1e-7)[0]
+        return max(float(errors @ errors), 1e-24 * total) * sample.df / (sample.df - len(used))
+
+    while left > 1e-20 * total and (unused := [n for n in columns if n not in recipe.controls]):
+        options = [replace(recipe, controls=(*recipe.controls, name)) for name in unused]
+        # Rounded, so that the first of two equivalent controls wins on every machine.
+        residuals = [float(f"{residual(option.controls):.5g}") for option in options]
+        best = int(np.argmin(residuals))
+        if margin * residuals[best] * options[best].cost >= left * recipe.cost:
+            break
+        recipe, left = options[best], residuals[best]
+    return recipe, total / left if total else 1.0
