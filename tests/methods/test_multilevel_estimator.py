@@ -10,6 +10,7 @@ from vrlib.methods import euler, milstein, multilevel
 
 pytestmark = pytest.mark.filterwarnings("error::vrlib.ReliabilityWarning")
 STOCK = {"drift": lambda s: 0.05 * s, "diffusion": lambda s: 0.2 * s, "start": 100, "time": 1}
+STIFF = euler(np.square, drift=lambda x: -10 * x, diffusion=lambda x: 1, start=1, time=1)
 
 
 def call(price):
@@ -94,6 +95,11 @@ def test_an_exact_scheme_stops_at_once_with_no_bias():
     assert len(result.levels) == 3 and result.bias_estimate == 0 and result.covers(82, 0.99995)
 
 
+def test_skipping_unstable_levels_cures_a_stiff_equation():
+    result = multilevel(lambda level, n, rng: STIFF(level + 4, n, rng), atol=0.005, rng=1)
+    assert abs(result.value - 0.05) < 4 * result.stderr + result.bias_estimate
+
+
 def test_the_display_has_the_table_the_rates_and_the_bias():
     result = multilevel(synthetic(), atol=0.1, rng=1)
     for text in (repr(result), result._repr_html_()):
@@ -116,6 +122,7 @@ def offset_coarse(level, n, rng):
         (uncoupled, {"max_cost": 1e6}, "not coupled", False),
         (synthetic(alpha=-0.5), {}, "do not converge", False),
         (lambda level, n, rng: rng.random(n) + [[level], [level - 1]], {}, "converge", False),
+        (STIFF, {"atol": 0.01, "max_cost": 1e6}, "unstable", False),
         (synthetic(), {"max_level": 3}, "max_level=3", False),
         (synthetic(), {"atol": 1e-9, "max_cost": 1e6}, "max_cost", False),
         (euler(lambda s: s > 100, **STOCK), {"atol": 0.003}, "kurtosis", True),
@@ -134,6 +141,9 @@ def test_each_fault_is_named(sampler, options, cause, converged):
     [
         (synthetic(), {"atol": None}, "atol or rtol"),
         (synthetic(), {"atol": -1}, "atol"),
+        (synthetic(scale=1e170), {}, "Rescale"),
+        (synthetic(scale=1e-170), {}, "Rescale"),
+        (synthetic(), {"first_n": 5}, "first_n"),
         (synthetic(), {"max_cost": 100}, "max_cost"),
         (synthetic(), {"cost": lambda level: level}, r"cost\(0\)"),
         (lambda level, n, rng: rng.random(n), {}, "pair"),

@@ -9,6 +9,7 @@ the slices are tilted. The weight of a draw is that of its slice, exactly: the s
 of variance and no bias.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,12 @@ class Sliced:
     """A law in slices, from its largest values down, sampled under the latest `tilt`."""
 
     def __init__(self, law: Marginal) -> None:
-        with np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"):
             middles = law.invert_upper((_CUTS[:-1] + _CUTS[1:]) / 2)
         # Where SciPy cannot follow the tail any further, the rest of it is one slice.
-        first = np.flatnonzero(~np.isfinite(middles)).max(initial=-1) + 1
+        sound = np.isfinite(middles)
+        sound[:-1] &= middles[:-1] >= middles[1:] * (1 - 1e-6)
+        first = np.flatnonzero(~sound[: len(sound) * 3 // 4]).max(initial=-1) + 1
         self.law, self.middles = law, middles[first:]
         self.cuts = np.append(0, _CUTS[first + 1 :])
         self.log_shares = np.log(np.diff(self.cuts))

@@ -44,7 +44,7 @@ class TieRod:
     (True, True)
     """
 
-    diameter: float = 39.0
+    diameter: float = 38.0
 
     def __post_init__(self) -> None:
         if not 20 <= real("diameter", self.diameter) <= 80:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from vrlib import arguments
 from vrlib.arguments import Array
 from vrlib.engine.report import announce
+from vrlib.engine.tails import tail_index
 from vrlib.methods.mixing import batch_error, effective_size, split_rhat
 from vrlib.result import Diagnostics, Result
 
@@ -71,8 +72,8 @@ def chain_mean(
     Warns
     -----
     ReliabilityWarning
-        If the chains are too short or disagree, or if they contradict `conditional` or `controls`.
-        Nothing can reveal a region that no chain has visited.
+        If the chains are too short or disagree, if they contradict `conditional` or `controls`,
+        or if the variance looks infinite. Nothing reveals a region that no chain has visited.
 
     Examples
     --------
@@ -117,6 +118,7 @@ def chain_mean(
     sizes = [effective_size(series) for series in watched]
     stderr, df = batch_error(terms, batches)
     doubt = _poor_mixing(watched, min(sizes), (df + 1) * (df + 1 > len(raw)), coefficients)
+    doubt = doubt or _heavy_tail(terms)
     if np.ptp(terms) == 0:
         stderr = math.inf if np.ptp(watched[0]) == 0 else 0.0
     result = ChainResult(
@@ -181,8 +183,11 @@ def score_controls(draws: ArrayLike, scores: ArrayLike, *, degree: int = 1) -> A
 
 
 def _numbers(name: str, given: ArrayLike) -> Array:
-    is_event = getattr(given, "dtype", None) == np.dtype(bool)
-    return arguments.reals(name, np.asarray(given, dtype=float) if is_event else given)
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise ValueError(f"{name} must be rectangular: cut the chains to one length") from error
+    return arguments.reals(name, array.astype(float) if array.dtype == bool else array)
 
 
 def _limit_controls(count: int) -> None:
@@ -218,7 +223,7 @@ def _poor_mixing(
     changes = np.count_nonzero(np.diff(watched[0]))
     if changes < min(FEWEST_CHANGES, watched[0].size / 3):
         return (
-            f"The values changed only {changes} times in {watched[0].size:,} draws. Either the "
+            f"The values changed at only {changes} of {watched[0].size:,} steps. Either the "
             "chain is stuck, and needs smaller steps, or the event is rare, and needs conditional."
         )
     rhat = max(map(split_rhat, watched))
@@ -239,6 +244,22 @@ def _poor_mixing(
             "Run the chains for longer, or tune the sampler."
         )
     return None
+
+
+def _heavy_tail(terms: Array) -> str | None:
+    sizes = np.abs(terms - np.median(terms)).ravel()
+    squares = (sizes / (sizes.max() or 1.0)) ** 2
+    # An infinite variance always leaves a few draws with most of the sample's variance.
+    if squares @ squares <= 0.05 * squares.sum() ** 2:
+        return None
+    distinct = np.unique(sizes)
+    tail = tail_index(distinct, len(distinct))
+    if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
+        return None
+    return (
+        f"The largest values have a tail index of {tail[0]:.2f}. Above 0.5 the variance is "
+        "infinite and the error bar too small. Estimate a tamer quantity, such as a probability."
+    )
 
 
 def _contradictions(zero_means: dict[str, Array], ess: float) -> Iterator[str]:

@@ -13,6 +13,7 @@ from vrlib.moments import Moments
 LevelSampler = Callable[[int, int, np.random.Generator], tuple[Any, Any]]
 
 BLOCK = 2**14
+LARGEST = 1e100
 # Rates are fitted to the finest levels only, since the coarsest are seldom typical.
 FITTED_LEVELS = 5
 SLOWEST_RATE = 0.1
@@ -74,7 +75,14 @@ class LevelTally:
         name, array = f"the sampler's {which} output on level {self.level}", np.asarray(given)
         if array.shape != (n,):
             raise ValueError(f"{name} has shape {array.shape}, not ({n},)")
-        return reals(name, array.astype(float) if array.dtype == bool else array)
+        values = reals(name, array.astype(float) if array.dtype == bool else array)
+        size = np.abs(values).max()
+        if size > LARGEST or (self.level == 0 and self.origin is None and 0 < size < 1 / LARGEST):
+            raise ValueError(
+                f"{name} is of size {size:.0e}, too far from 1 for its variance to be computed. "
+                "Rescale it, or look for a scheme that is unstable."
+            )
+        return values
 
     def summary(self) -> Level:
         """Return the level as it stands."""

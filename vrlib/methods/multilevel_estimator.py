@@ -27,10 +27,9 @@ from vrlib.result import Result
 from vrlib.streams import Seed, child_seed, generator, root_seed
 
 FIRST_LEVELS = 3
-FIRST_SAMPLES = 200
 MOST_GROWTH = 8
-# So small a bias is under 0.4 standard errors, and costs the 95% interval under two points.
-BIAS_SHARE = 1 / 6
+# So small a bias is about a fifth of a standard error, and costs the 95% interval half a point.
+BIAS_SHARE = 0.1
 # Corrections that have not begun to shrink by this level are taken never to.
 PATIENCE = 8
 HIGH_KURTOSIS = 100
@@ -90,6 +89,7 @@ def multilevel(
     rtol: float | None = None,
     cost: Callable[[int], float] | None = None,
     alpha: float | None = None,
+    first_n: int = 1_000,
     max_level: int = 14,
     max_cost: float = 1e9,
     rng: Seed = None,
@@ -104,11 +104,13 @@ def multilevel(
         ignored. `euler` and `milstein` make such samplers.
     atol, rtol : float
         Go on until the estimated bias plus half the 95% interval is at most `atol`, or at most
-        `rtol` times the estimate. The bias may take a sixth of it.
+        `rtol` times the estimate. The bias may take a tenth of it.
     cost : callable, optional
         The cost of one sample on a level; ``2**level`` by default.
     alpha : float, optional
         The bias falls by 2^alpha a level. By default the rate is fitted, and trusted up to 1.
+    first_n : int
+        The samples with which the first three levels start. Later ones start with a fifth as many.
     max_level, max_cost : optional
         A run that meets either returns what it has, with ``converged=False`` and a warning.
     rng : int, SeedSequence, Generator or None
@@ -141,7 +143,8 @@ def multilevel(
     relative = 0.0 if rtol is None else arguments.positive("rtol", rtol)
     alpha = None if alpha is None else arguments.positive("alpha", alpha)
     max_level = arguments.whole("max_level", max_level, least=FIRST_LEVELS - 1)
-    run = _Run(sampler, cost, arguments.positive("max_cost", max_cost), rng)
+    first_n = arguments.whole("first_n", first_n, least=100)
+    run = _Run(sampler, cost, first_n, arguments.positive("max_cost", max_cost), rng)
     result = _to_tolerance(run, absolute, relative, alpha, max_level)
     announce(result)
     return result
@@ -171,16 +174,22 @@ class _Run:
     """The levels so far, and the budget that they share."""
 
     def __init__(
-        self, sampler: LevelSampler, cost: Callable[[int], float] | None, budget: float, rng: Seed
+        self,
+        sampler: LevelSampler,
+        cost: Callable[[int], float] | None,
+        first_n: int,
+        budget: float,
+        rng: Seed,
     ) -> None:
         if cost is not None:
             arguments.function("cost", cost)
         self.sampler, self.cost, self.seed = sampler, cost, root_seed(rng)
         self.budget, self.left, self.ran_out = budget, budget, False
+        self.first_n = first_n
         self.tallies: list[LevelTally] = []
         if not all(self.add_level() for _ in range(FIRST_LEVELS)):
             raise ValueError(
-                f"max_cost={budget:g} does not pay for {FIRST_SAMPLES} samples on each of the "
+                f"max_cost={budget:g} does not pay for first_n={first_n:,} samples on each of the "
                 f"first {FIRST_LEVELS} levels"
             )
 
@@ -188,13 +197,14 @@ class _Run:
         """Start the next level, if the budget allows."""
         level = len(self.tallies)
         cost = arguments.positive(f"cost({level})", self.cost(level) if self.cost else 2**level)
-        if FIRST_SAMPLES * cost > self.left:
+        count = self.first_n if level < FIRST_LEVELS else self.first_n // 5
+        if count * cost > self.left:
             self.ran_out = True
             return False
-        self.left -= FIRST_SAMPLES * cost
+        self.left -= count * cost
         stream = generator(child_seed(self.seed, level))
         self.tallies.append(LevelTally(self.sampler, level, cost, stream))
-        self.tallies[-1].draw(FIRST_SAMPLES)
+        self.tallies[-1].draw(count)
         return True
 
     def draw(self, counts: IntArray) -> bool:
@@ -242,9 +252,15 @@ def _why_stopped(levels: Sequence[Level], bias: float, tolerance: float, run: _R
             "shrinking. Check that each level refines the last, or make level 0 finer."
         )
     limit = f"max_cost={run.budget:g}" if run.ran_out else f"max_level={len(levels) - 1}"
+    cure = "Raise it, or loosen the tolerance."
+    if max(level.variance for level in levels) > 100 * levels[-1].fine_variance > 0:
+        cure = (
+            "The coarse levels vary far more than the output does, so they may be unstable. Skip "
+            "them: lambda level, n, rng: sampler(level + 4, n, rng) starts from level 4."
+        )
     return (
         f"The run met {limit} with a standard error of {_error(levels)[0]:.2g} and a bias of about "
-        f"{bias:.2g}, against a tolerance of {tolerance:.2g}. Raise it, or loosen the tolerance."
+        f"{bias:.2g}, against a tolerance of {tolerance:.2g}. {cure}"
     )
 
 
