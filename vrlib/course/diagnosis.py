@@ -19,6 +19,7 @@ Z = 5.0
 ERROR_BAR_SLACK = 1.05  # for choices that do not matter, such as ddof
 DRAWS_SLACK = 4  # rejection sampling and the like need several random numbers for one draw
 ERRATIC = 6  # the largest reported error, in medians, that a finite variance explains
+UNEVEN = 3  # a reported error beyond this many medians marks an unusual run
 HALF_CREDIT = 0.5  # for a good estimate with a wrong error bar
 
 RNG_IGNORED = Mistake(
@@ -144,16 +145,30 @@ def _spread_tolerance(values: np.ndarray) -> float:
     return float(np.exp(Z / 2 * np.sqrt((np.clip(kurtosis, 3, 6) - 1) / len(values))))
 
 
+def _is_honest(values: np.ndarray, errors: np.ndarray, limit: float) -> bool:
+    """Say whether the reported errors match the spread of the values, to within a factor."""
+    ratios = [np.sqrt(np.mean(errors**2)) / values.std(ddof=1)]
+    # An adaptive method has the odd bad run, and says so. Such a run can swamp both sides of the
+    # ratio, so each run may also be measured by its own error bar.
+    if errors.max() > UNEVEN * np.median(errors):
+        ratios.append(np.mean(((values - np.median(values)) / errors) ** 2) ** -0.5)
+    return errors.min() >= 0 and any(1 / limit <= ratio <= limit for ratio in ratios)
+
+
 def _variance_and_error_bar(trial: Trial, values: np.ndarray, errors: np.ndarray) -> Verdict:
     spread, reported = values.std(ddof=1), np.sqrt(np.mean(errors**2))
     tolerance = _spread_tolerance(values)
-    gain, ratio = trial.crude / spread**2, reported / spread
     limit = tolerance * ERROR_BAR_SLACK
-    honest = 1 / limit <= ratio <= limit and errors.min() >= 0
-    # An honest error bar measures the variance more sharply than the spread of the runs does.
-    best_case = min(gain * tolerance**2, trial.crude / reported**2 * 1.1 if honest else np.inf)
+    honest = _is_honest(values, errors, limit)
+    if honest:
+        # Honest error bars measure the variance more sharply than the spread of the runs does.
+        gain = trial.crude / reported**2
+        best_case = 1.1 * trial.crude / np.mean(np.minimum(errors, UNEVEN * np.median(errors)) ** 2)
+    else:
+        gain = trial.crude / spread**2
+        best_case = gain * tolerance**2
     if not best_case >= trial.gain:
-        return _too_noisy(trial, trial.crude / reported**2 if honest else gain, tolerance)
+        return _too_noisy(trial, gain, tolerance)
 
     share = float(np.mean([best_case >= tier for tier in trial.tiers])) if trial.tiers else 1.0
     if trial.error_bar and not honest:
@@ -167,7 +182,7 @@ def _variance_and_error_bar(trial: Trial, values: np.ndarray, errors: np.ndarray
     if trial.error_bar:
         findings.append("an honest error bar")
     if trial.gain > 1:
-        findings.append(f"VRF about {float(f'{trial.crude / reported**2:.2g}'):,.10g}")
+        findings.append(f"VRF about {float(f'{gain:.2g}'):,.10g}")
     summary = f"Over {len(values)} seeds with {trial.label}: {', '.join(findings)}."
     if share < 1:
         goal = min(tier for tier in trial.tiers if tier > best_case)

@@ -182,7 +182,7 @@ def test_feedback_gives_causes_and_written_answers(graded):
     assert "checkpoint" not in page(graded, "élève 7")
     assert graded.results["élève 7"]["answers"] == graded.results["student_05"]["answers"]
     assert "When one is high the other is low" in page(graded, "élève 7")
-    for words in ("ZeroDivisionError", "Windows-1252", "SystemExit: déjà fini"):
+    for words in ("ZeroDivisionError", "read as cp1252", "SystemExit: déjà fini"):
         assert words in page(graded, "student 03")
     assert "a PDF" in page(graded, "student_10")
 

@@ -140,5 +140,5 @@ def test_any_text_survives_a_sheet_and_is_never_a_formula(tmp_path_factory, text
 @given(st.sets(st.text("aA./\\ é:", min_size=1), min_size=2))
 def test_feedback_files_are_distinct_and_stay_in_their_folder(students):
     paths = {feedback_path(student).lower() for student in students}
-    assert len(paths) == len(students)
+    assert len(paths) == len(students) and "".join(paths).isascii()
     assert all(path.count("/") == 1 and ".." not in path and "\\" not in path for path in paths)

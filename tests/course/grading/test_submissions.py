@@ -99,6 +99,17 @@ def test_encodings_give_the_same_cells(encoding):
     assert read_notebook(text.encode(encoding), "").cells == read_notebook(text.encode(), "").cells
 
 
+def test_a_letter_whose_second_byte_is_a_backslash():
+    text = WORKED.decode().replace("When one", "表 one").replace("²", "").replace("±", "")
+    notebook = read_notebook(text.encode("cp932"), "")
+    assert written_answer(notebook, 2).startswith("表 one") and "cp932" in notebook.notes[0]
+
+
+def test_utf_16_cut_in_the_middle_of_a_letter_is_cut_short():
+    with pytest.raises(Rejected, match="cut short"):
+        read_notebook(WORKED.decode().encode("utf-16")[:2001], "")
+
+
 def test_an_exercise_is_known_by_its_parts_alone():
     cells = [{"cell_type": "code", "source": "def antithetic(f, n, rng): ...\nrho = 1"}]
     assert read_notebook(json.dumps({"cells": cells}).encode(), "hw").exercise == EXERCISE

@@ -3,6 +3,7 @@
 import hashlib
 import html
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from urllib.parse import quote
@@ -50,7 +51,8 @@ def _page(title: str, blocks: list[_Html]) -> str:
 
 def feedback_path(student: str) -> str:
     """Return where a student's page goes: a name that is safe and distinct on any file system."""
-    slug = re.sub(r"[^\w-]+", "_", student.lower())[:50]
+    plain = unicodedata.normalize("NFKD", student).encode("ascii", "ignore").decode()
+    slug = re.sub(r"[^\w-]+", "_", plain.lower())[:50] or "student"
     if slug != student or re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", slug):
         slug += "-" + hashlib.sha256(student.encode()).hexdigest()[:8]
     return f"feedback/{slug}.html"

@@ -1,5 +1,6 @@
 """Open a submitted file as a notebook, however it was saved, and tell which exercise it is."""
 
+import contextlib
 import json
 import re
 from collections import Counter
@@ -39,12 +40,24 @@ class Notebook:
     notes: tuple[str, ...] = ()
 
 
-def decode(content: bytes) -> tuple[str, bool]:
-    """Return a file's text, and whether its encoding had to be guessed."""
+def decode(content: bytes) -> tuple[str, str]:
+    """Return a file's text, and the code page that was guessed, or "" if it is Unicode."""
+    encoding = json.detect_encoding(content)
     try:
-        return content.decode(json.detect_encoding(content)).lstrip("\ufeff"), False
+        text = content.decode(encoding, "strict" if encoding == "utf-8" else "replace")
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace"), True
+        return content.decode("cp1252", "replace"), "cp1252"
+    return text.lstrip("\ufeff"), ""
+
+
+def _as_json(content: bytes) -> tuple[str, str]:
+    """Decode a notebook. Half of an East Asian letter can be a backslash, which breaks JSON."""
+    text, guess = decode(content)
+    for code_page in ("cp1252", "cp932", "gbk", "cp950") if guess else ():
+        with contextlib.suppress(ValueError, RecursionError):
+            json.loads(candidate := content.decode(code_page, "replace"), strict=False)
+            return candidate, code_page
+    return text, guess
 
 
 def named_exercise(text: str) -> str | None:
@@ -76,7 +89,7 @@ def _identify(cells: tuple[Cell, ...], declared: object, filename: str) -> str |
 
 def read_notebook(content: bytes, filename: str) -> Notebook:
     """Return the notebook in `content`, or raise `Rejected`."""
-    text, guessed = decode(content)
+    text, guessed = _as_json(content)
     exercise = named_exercise(filename) or named_exercise(text)
     if not text.strip():
         raise Rejected("unreadable", "The file is empty.", exercise)
@@ -105,7 +118,7 @@ def read_notebook(content: bytes, filename: str) -> Notebook:
     if version > NOTEBOOK_FORMAT:
         reason = f"The notebook has format {version}, which needs a newer vrlib."
         raise Rejected("newer-format", reason, exercise)
-    note = "The file is not Unicode. It was read as Windows-1252, so some letters may be wrong."
+    note = f"The file is not Unicode. It was read as {guessed}, so some letters may be wrong."
     return Notebook(cells, _identify(cells, declared, filename), (note,) if guessed else ())
 
 
