@@ -157,3 +157,19 @@ def test_americans(index):
     assert fin.closed_form(product, c.market) == pytest.approx(value, abs=2e-5 * c.strike)
     mix = vr.Control("european")
     assert_simulates(product, c.market, value, mix, slack=3e-3 * value, n=2**13, training=2**12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "level", "knock"), [("call", 90, "down-and-out"), ("put", 108, "up-and-out")]
+)
+def test_a_continuous_barrier_under_heston(kind, level, knock):
+    """A bridge that ignored the variance's correlation would be out by 0.15 at these steps."""
+    ql.Settings.instance().evaluationDate = TODAY
+    terms, spot = (0.04, 1.5, 0.04, 0.5, -0.7), ql.QuoteHandle(ql.SimpleQuote(100))
+    model = ql.HestonModel(ql.HestonProcess(curve(0.05), curve(0), spot, *terms))
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if kind == "call" else ql.Option.Put, 100)
+    peer = ql.BarrierOption(KNOCKS[knock], level, 0, payoff, ql.EuropeanExercise(TODAY + 365))
+    value = priced(peer, ql.FdHestonBarrierEngine(model, 50, 200, 50)).NPV()
+    option, market = fin.Barrier(kind, 100, 1, level, knock), fin.Heston(100, 0.05, *terms)
+    mix = vr.Conditional(), vr.Sobol(), vr.BrownianBridge()
+    assert_simulates(option, market, value, *mix, slack=0.03, steps=16, n=2**16)

@@ -48,7 +48,12 @@ CERTAIN = [
 @pytest.mark.parametrize(("product", "market", "value"), CERTAIN)
 def test_certain_payoffs_are_exact_under_any_technique(product, market, value):
     assert fin.closed_form(product, market) == pytest.approx(value, abs=1e-12)
-    mixes = [[], [vr.Conditional(), vr.Sobol()], [vr.Importance(), vr.Control("geometric")]]
+    mixes = [
+        [],
+        [vr.Auto()],
+        [vr.Conditional(), vr.Sobol()],
+        [vr.Importance(), vr.Control("geometric")],
+    ]
     for mix in mixes:
         result = fin.price(product, market, *mix, n=256, rng=1)
         assert result.value == pytest.approx(value, abs=1e-12)

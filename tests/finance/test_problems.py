@@ -85,6 +85,7 @@ def test_every_stated_mean_is_the_simulated_one(name):
 def test_every_technique_gives_the_same_price(name):
     problem = made(name)
     mixes = [
+        [vr.Auto()],
         [vr.Antithetic()],
         [vr.Stratified(16)],
         [vr.LatinHypercube()],

@@ -9,7 +9,6 @@ no bias on any grid, even of one step.
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -80,15 +79,17 @@ def barrier_problem(option: Barrier, simulator: Simulator) -> Problem:
 
 
 def _chance_of_no_touch(option: Barrier, market: Market, paths: Paths) -> Array:
-    variance: Any
-    if isinstance(market, Heston):
-        assert paths.variance is not None
-        ends = np.insert(paths.variance.T, 0, market.v0, axis=0)
-        variance = (ends[:-1] + ends[1:]) / 2
-    else:
-        variance = market.vol**2  # type: ignore[attr-defined]
     gaps = np.diff(paths.times, prepend=0)[:, None]
-    return survival(option, market.spot, paths.log_prices.T, variance * gaps)
+    if isinstance(market, BlackScholes):
+        return survival(option, market.spot, paths.log_prices.T, market.vol**2 * gaps)
+    assert isinstance(market, Heston) and paths.variance is not None
+    variance = np.insert(paths.variance.T, 0, market.v0, axis=0)
+    log_prices = np.insert(paths.log_prices.T, 0, math.log(market.spot), axis=0)
+    # A path that went on to the barrier would drag its variance with it, by ρξ for each unit of
+    # log-price. So at each end, take the mean of the volatilities here and there.
+    there = variance + market.rho * market.xi * (math.log(option.barrier) - log_prices)
+    ends = np.square(np.sqrt(variance) + np.sqrt(np.maximum(there, 0))) / 4
+    return survival(option, market.spot, paths.log_prices.T, (ends[:-1] + ends[1:]) * (gaps / 2))
 
 
 def _survival_weighted(option: Barrier, market: Market, paths: Paths) -> Array:
