@@ -47,6 +47,13 @@ class Audit:
     vrf : float
         Crude variance over the true mean square error, at equal evaluations. It is NaN if the
         crude variance is unknown.
+
+    Examples
+    --------
+    >>> import vrlib as vr
+    >>> report = vr.audit(lambda rng: (rng.normal(), 0.5), truth=0, rng=1)
+    >>> round(report.error_ratio, 1), report.coverage < 0.75
+    (0.5, True)
     """
 
     results: tuple[Result, ...]

@@ -44,7 +44,19 @@ class Row:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Mapping[str, Row]):
-    """A table of methods, crude first. Look a row up by name: ``table["antithetic"].vrf``."""
+    """A table of methods, crude first, that maps each name to its row.
+
+    A row has the `result`, its `vrf`, its processor time in `seconds`, and its `efficiency`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> square = vr.Problem(lambda u: u**2, stats.uniform())
+    >>> table = vr.compare(square, {"strata": vr.Stratified(10)}, n=10_000, rng=1)
+    >>> table["strata"].result.n, table["strata"].vrf > 50
+    (10000, True)
+    """
 
     _rows: dict[str, Row]
     exact: float | None = None

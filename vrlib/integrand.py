@@ -53,7 +53,7 @@ def evaluate(
     state = x if problem.transform is None else problem.transform(x)
 
     def own_copy() -> Any:
-        return state.copy() if isinstance(state, np.ndarray) else state
+        return state.copy(order="K") if isinstance(state, np.ndarray) else state
 
     columns = [
         checked(control.name, control.function, own_copy(), rows, len(control.means))

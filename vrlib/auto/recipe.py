@@ -31,7 +31,7 @@ COST_OF_CONDITIONING = 2
 class _FewerReplicates(Sobol):
     """What `Auto` picks is smooth or shifted, so its replicates are close to normal."""
 
-    usual = 16
+    usual, per_control = 16, 8
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,10 @@ from vrlib.integrand import Outputs, evaluate
 # About 2^16 numbers keep a block's arrays in the processor's cache.
 NUMBERS_PER_BLOCK = 2**16
 MOST_ROWS = 2**15
-# An integrand that loops over time steps needs many rows to pay for each pass of the loop.
-FEWEST_ROWS = 2**10
-MOST_NUMBERS = 2**21
+# In many dimensions it takes more than that to pay for the block's overhead, and for each pass of
+# a loop over time steps.
+FEWEST_ROWS = 2**12
+MOST_NUMBERS = 2**20
 
 
 def block_units(plan: Plan) -> int:

@@ -17,7 +17,7 @@ from vrlib.streams import child_seed, generator
 
 # Fewer replicates give more accuracy for the same n, but their mean is too far from normal.
 DEFAULT_REPLICATES = 32
-REPLICATES_PER_CONTROL = 8
+REPLICATES_PER_CONTROL = 16
 
 
 class TooFewUnits(Exception):
@@ -144,8 +144,8 @@ class Replicates(Design):
 
     #: The fewest points that make one copy.
     smallest = 1
-    #: About how many copies to make, unless the user says exactly.
-    usual = DEFAULT_REPLICATES
+    #: About how many copies to make, unless the user says exactly or fits many controls.
+    usual, per_control = DEFAULT_REPLICATES, REPLICATES_PER_CONTROL
 
     def __init__(self, replicates: int | None = None) -> None:
         self.replicates = None if replicates is None else whole("replicates", replicates, least=2)
@@ -155,7 +155,7 @@ class Replicates(Design):
         return most
 
     def first_round(self, units: int, fitted: int) -> IntArray:
-        count = self.replicates or max(self.usual, REPLICATES_PER_CONTROL * fitted)
+        count = self.replicates or max(self.usual, self.per_control * fitted)
         if fitted and count < fitted + 4:
             raise ValueError(
                 f"replicates={count} is too few to fit {fitted} control coefficients and an error "

@@ -9,6 +9,7 @@ alone, and give the first coordinates most of its variance.
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,13 +60,19 @@ class Brownian(Inputs):
         self.width = int(np.prod(self.shape))
 
     def at(self, points: Points) -> Array:
-        z = points.scores()
+        # With time on the first axis, each step is one addition over all the paths, which is
+        # several times as fast as a running sum along each path.
+        z = points.scores().T.reshape(*self.shape, len(points))
         if self.covariance is None:
-            steps = z * self._step_sd
+            paths = np.multiply(z, self._step_sd[:, None], order="C")
         else:
-            steps = (z.reshape(-1, len(self._root)) @ self._root).reshape(len(z), *self.shape)
-            steps *= self._step_sd[:, None]
-        return np.cumsum(steps, axis=1, out=steps)
+            paths = self._root @ np.multiply(z, self._step_sd[:, None, None], order="C")
+        if len(points) < len(paths):
+            np.cumsum(paths, axis=0, out=paths)
+        else:
+            for before, step in pairwise(paths):
+                step += before
+        return np.moveaxis(paths, -1, 0)
 
     def rotation(self, construction: str) -> Rotation:
         if len(self.times) > MAX_ROTATED_STEPS:
@@ -94,7 +101,7 @@ class _Rotate:
 
     def __call__(self, z: Array) -> Array:
         if self.across_motions is None:
-            return z @ self.in_time.T
+            return (self.in_time @ z.T).T
         ordered = z if self.rank is None else z[:, self.rank]
         motions = len(self.across_motions)
         mixed = (ordered.reshape(-1, motions) @ self.across_motions.T).reshape(len(z), -1, motions)

@@ -15,7 +15,7 @@ from vrlib.techniques.replicated import Replicated
 class LatinHypercube(Replicated):
     """Stratify every coordinate at once.
 
-    A replicate larger than a block (1,024 points or more, in up to 2,048 dimensions) is made of
+    A replicate larger than a block (4,096 points or more, in up to 256 dimensions) is made of
     several hypercubes, so that memory does not grow with `n`.
 
     Parameters
