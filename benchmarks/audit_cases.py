@@ -7,6 +7,7 @@ those a user would make from the chapters, and were not tuned to the audit.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from scipy import special, stats
 
 import vrlib as vr
+from vrlib import finance as fin
 from vrlib.engine.plan import Technique, draft, in_order
 
 Function = Callable[[Any], Any]
@@ -35,6 +37,7 @@ class Case:
     proposal: Any = None
     tilt: Any = None
     conditional: Function | None = None
+    n: int = 4_096
     needs: frozenset[str] = field(default_factory=frozenset)
 
 
@@ -137,7 +140,18 @@ def _rare() -> Case:
         shift=4 / math.sqrt(2),
         proposal=stats.norm(3, 1.1),
         tilt=4 / math.sqrt(2),
-        needs=frozenset({"shift", "proposal", "tilt", "mode", "cross-entropy", "defensive"}),
+        needs=frozenset(
+            {
+                "shift",
+                "proposal",
+                "tilt",
+                "mode",
+                "cross-entropy",
+                "defensive",
+                "self-normalised",
+                "Auto",
+            }
+        ),
     )
 
 
@@ -180,6 +194,7 @@ def _asian() -> Case:
         label=_quartiles(lambda w: w[:, -1]),
         shift=loadings / np.linalg.norm(loadings),
         conditional=given_first_half,
+        n=2_048,
     )
 
 
@@ -195,10 +210,64 @@ CASES = {
 }
 
 
+def _other_estimators() -> dict[str, tuple[Callable[[Any], vr.Result], float, Any]]:
+    call, counts, lognormal = (CASES[name].problem for name in ("call", "counts", "lognormal"))
+    gap, quotient = vr.difference(counts, call), vr.ratio(counts, call)
+    far = fin.problem(fin.European("call", 200, 1), fin.BlackScholes(100, 0.05, 0.2))
+    tilted, z99 = vr.Importance(shift=0.8), stats.norm.ppf(0.99)
+    estimates = {
+        "difference": (gap, [], {"n": 4_096}),
+        "difference, Sobol'": (gap, [vr.Sobol()], {"n": 4_096}),
+        "ratio": (quotient, [], {"n": 4_096}),
+        "ratio, antithetic + strata": (
+            quotient,
+            [vr.Antithetic(), vr.Stratified(16)],
+            {"n": 4_096},
+        ),
+        "call to atol=0.2": (call, [], {"atol": 0.2}),
+        "call to atol=0.03, strata": (call, [vr.Stratified(16)], {"atol": 0.03}),
+        "call to atol=0.005, Sobol'": (call, [vr.Sobol()], {"atol": 0.005}),
+        "call to atol=1e-4, Auto": (call, [vr.Auto()], {"atol": 1e-4}),
+        "lognormal to rtol=0.005, lattice": (lognormal, [vr.Lattice()], {"rtol": 0.005}),
+        "rare to rtol=0.02, Auto": (CASES["rare"].problem, [vr.Auto()], {"rtol": 0.02}),
+        "call with K=200 to atol=1e-6, Auto": (far, [vr.Auto()], {"atol": 1e-6}),
+    }
+    found: dict[str, Any] = {
+        name: (partial(_estimate, problem, mix, options), problem.exact, options)
+        for name, (problem, mix, options) in estimates.items()
+    }
+    return found | {
+        "90% quantile of lognormal": (
+            lambda rng: vr.quantile(lognormal, 0.9, n=2_048, rng=rng),
+            math.exp(stats.norm.ppf(0.9)),
+            {},
+        ),
+        "99% quantile of lognormal, shift": (
+            lambda rng: vr.quantile(lognormal, 0.99, tilted, n=2_048, rng=rng),
+            math.exp(z99),
+            {},
+        ),
+        "99% shortfall of lognormal, shift": (
+            lambda rng: vr.shortfall(lognormal, 0.99, tilted, n=2_048, rng=rng),
+            math.exp(0.5) * special.ndtr(1 - z99) / 0.01,
+            {},
+        ),
+    }
+
+
+def _estimate(problem: vr.Problem, mix: list[Technique], options: Any, rng: Any) -> vr.Result:
+    return vr.estimate(problem, *mix, rng=rng, **options)
+
+
+# Each is an estimator, its exact answer, and the options that it runs with.
+OTHERS = _other_estimators()
+
+
 def techniques(case: Case) -> dict[str, Technique]:
     """Return each technique that has a meaning on the case."""
     width = case.problem.inputs.width
     found: dict[str, Technique] = {
+        "Auto": vr.Auto(),
         "antithetic": vr.Antithetic(),
         "control": vr.Control(*case.control),
         "pilot control": vr.Control(*case.control, coefficient="pilot"),
@@ -248,4 +317,4 @@ def mixes(case: Case) -> Iterator[tuple[str, ...]]:
 
 def is_healthy(case: Case, mix: tuple[str, ...]) -> bool:
     """Say whether the mix gives the case a sample that can support an error bar."""
-    return not case.needs or bool((case.needs | {"self-normalised"}) & set(mix))
+    return not case.needs or bool(case.needs & set(mix))
