@@ -10,6 +10,19 @@ from vrlib.cli import main
 ROOT = Path(__file__).parents[1]
 
 
+def test_exercises_are_copied_without_overwriting_work(tmp_path, capsys):
+    folder = tmp_path / "my course" / "week 1"
+    assert main(["exercises", str(folder)]) == 0
+    (folder / "02_rare_event.ipynb").write_text("my work")
+    (folder / "03_error_bars.ipynb").unlink()
+    capsys.readouterr()
+    assert main(["exercises", str(folder)]) == 0
+    assert capsys.readouterr().out.count("copied: ") == 1
+    expected = {path.name: path.read_bytes() for path in (ROOT / "exercises").glob("*.ipynb")}
+    expected["02_rare_event.ipynb"] = b"my work"
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == expected
+
+
 def test_release_check_fails_until_the_exercises_are_written(tmp_path, capsys):
     shutil.copytree(ROOT / "solutions", tmp_path / "solutions")
     command = [
@@ -37,6 +50,7 @@ def test_release_check_fails_until_the_exercises_are_written(tmp_path, capsys):
         ("grade empty --out out --timeout nan", "not a positive number"),
         ("grade empty --out out --jobs 1.5", "not a positive whole number"),
         ("gradescope 99", "not one of 01_antithetic_x2"),
+        ("exercises broken.zip", "is a file"),
         ("tally empty", "no results.json"),
         ("release", "no notebooks in solutions"),
     ],

@@ -1,4 +1,4 @@
-"""The ``vrlib`` command: release exercises and grade them."""
+"""The ``vrlib`` command: hand out exercises and grade them."""
 
 import argparse
 import io
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from vrlib.course.catalogue import exercise_names
 from vrlib.course.grading.results import MEGABYTE, Limits, Result
+from vrlib.course.handout import hand_out
 from vrlib.course.release import release
 
 _GRADING_EXTRA = ("ipykernel", "jupyter_client", "nbclient", "nbformat", "psutil")
@@ -38,6 +39,12 @@ def _exercise(text: str) -> str:
 
 def _limits(options: argparse.Namespace) -> Limits:
     return Limits(seconds=options.timeout, memory=options.memory * MEGABYTE)
+
+
+def _exercises(options: argparse.Namespace) -> int:
+    for path, copied in hand_out(options.folder).items():
+        print(f"{'copied' if copied else 'kept yours'}: {path}")
+    return 0
 
 
 def _release(options: argparse.Namespace) -> int:
@@ -98,7 +105,7 @@ def _gradescope(options: argparse.Namespace) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="vrlib", description="Release and grade the exercises.")
+    parser = argparse.ArgumentParser(prog="vrlib", description="Hand out and grade the exercises.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(
@@ -107,6 +114,9 @@ def _parser() -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=summary, description=summary)
         subparser.set_defaults(run=run)
         return subparser
+
+    add = command("exercises", _exercises, "copy the exercises into a folder").add_argument
+    add("folder", type=Path, metavar="FOLDER", help="a notebook already there is never replaced")
 
     add = command(
         "release", _release, "make the students' notebooks from the solutions"
