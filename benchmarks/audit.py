@@ -60,7 +60,7 @@ class Cell:
 def keys() -> list[Key]:
     """Return every cell's problem and method."""
     found = [(name, " + ".join(mix)) for name, case in CASES.items() for mix in mixes(case)]
-    return [(OTHER, name) for name in ESTIMATORS] + found
+    return found + [(OTHER, name) for name in ESTIMATORS]
 
 
 def run_cell(runs: int, key: Key) -> Cell:

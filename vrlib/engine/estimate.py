@@ -111,6 +111,8 @@ def _to_tolerance(run: Run, pilots: int, effort: Effort) -> Result:
     run.advance(first_round(plan, min(start, max_n), pilots, "max_n"))
     while True:
         result, needs_more_draws = report(plan, run.tally, pilots + run.tally.evaluations)
+        # Stopping at the first narrow interval favours a variance that came out low by chance.
+        result = replace(result, stderr=result.stderr * (1 + 0.5 / math.sqrt(result.df)))
         half_width, tolerance = result.half_width(), effort.tolerance(result.value)
         if half_width <= tolerance and not needs_more_draws:
             return result
