@@ -53,12 +53,12 @@ def _interval_cases(vary: Variation) -> list[Case]:
 def _size_cases(vary: Variation) -> list[Case]:
     cases = []
     for sd, tolerance, level in ((vary(14.7, 8, 20), 0.05, 0.95), (vary(2, 1, 3), 0.02, 0.99)):
-        widths = stats.norm.interval(level, scale=sd / np.sqrt(np.arange(1, 700_000)))[1]
-        n = 1 + np.argmax(widths <= tolerance)
+        widest = stats.norm.interval(level, scale=sd)[1]
+        n = 1 + np.argmax(widest / np.sqrt(np.arange(1, 700_000)) <= tolerance)
         wrong = {
             NOT_SQUARED: np.sqrt(n),
             FULL_WIDTH: 4 * n,
-            ONE_SIDED: n * (stats.norm.ppf(level) * sd / widths[0]) ** 2,
+            ONE_SIDED: n * (stats.norm.ppf(level) * sd / widest) ** 2,
         }
         label = f"sd = {sd:g}, tolerance = {tolerance:g}, level = {level:g}"
         cases.append(Case(label, (sd, tolerance, level), n, wrong, rtol=1e-3, atol=1))
