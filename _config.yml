@@ -35,6 +35,8 @@ sphinx:
   config:
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    # Left unset, the theme logs an error on a reader's first visit.
+    html_context: {default_mode: auto}
     nb_render_markdown_format: myst
     numfig_format: {exercise: "Problem %s"}
     nb_merge_streams: true
@@ -43,3 +45,8 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true
+    # Docstrings put names in single backticks.
+    default_role: literal
+    # The copy button takes an example without its prompts and output.
+    copybutton_prompt_text: ">>> |\\.\\.\\. "
+    copybutton_prompt_is_regexp: true

@@ -1,8 +1,18 @@
-"""A Sphinx extension that keeps the built pages free of what needs a network."""
+"""A Sphinx extension that keeps the built pages free of what needs a network or a server."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
+
+# A browser refuses these preloads from a file. The script only redraws the icons of those fonts,
+# and costs 1.5 MB. Both are written into the theme's template, with no option to leave them out.
+ICON_EXTRAS = re.compile(
+    r'<link rel="preload" as="font"[^>]*>|<script src="[^"]*/fontawesome/[^"]*"></script>'
+)
+# Search fetches each page that it finds to quote from it, which a browser refuses from a file.
+NO_QUOTES_FROM_FILES = 'DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = location.protocol != "file:";'
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -14,8 +24,16 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     ]
 
 
+def drop_icon_extras(app: Sphinx, error: Exception | None) -> None:
+    """Leave the icons to their style sheet."""
+    for page in Path(app.outdir).rglob("*.html"):
+        page.write_text(ICON_EXTRAS.sub("", page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     # After the theme and its extensions have added their scripts.
     app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("build-finished", drop_icon_extras)
+    app.add_js_file(None, body=NO_QUOTES_FROM_FILES)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
