@@ -116,3 +116,17 @@ def test_it_takes_no_partner():
         vr.estimate(SQUARE, vr.Antithetic(), vr.Auto(), n=1_000)
     with pytest.raises(ValueError, match="cannot give a quantile"):
         vr.quantile(SQUARE, 0.5, vr.Auto(), n=1_000)
+
+
+@pytest.mark.parametrize("strike", [40, 50, 60, 70])
+def test_a_control_that_is_exact_except_on_a_rare_event_is_not_believed(strike):
+    deep = fin.European("call", strike, 1)
+    result = fin.price(deep, MARKET, vr.Auto(), atol=1e-5, rng=1)
+    assert result.stderr > 0
+    assert_near(result, fin.closed_form(deep, MARKET))
+
+
+def test_a_control_that_is_exact_everywhere_is_used():
+    line = vr.Problem(lambda z: 2 * stock(z) + 1, stats.norm(), controls={"stock": (stock, 100)})
+    result = vr.estimate(line, vr.Auto(), atol=1e-9, rng=1)
+    assert result.stderr == 0 and result.value == pytest.approx(201, rel=1e-12)

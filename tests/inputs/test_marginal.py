@@ -51,3 +51,9 @@ def test_scipys_newer_distributions():
     x = inputs.at(Points(u, False))
     np.testing.assert_allclose(x, stats.norm(1, 2).ppf(u[:, 0]))
     np.testing.assert_allclose(inputs.log_density(x), stats.norm(1, 2).logpdf(x))
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs a newer SciPy")
+def test_newer_distributions_are_told_discrete_or_continuous():
+    laws = [stats.truncate(stats.Normal(mu=1), lb=0), stats.Binomial(n=5, p=0.3)]
+    assert as_inputs("inputs", laws).discrete().tolist() == [False, True]

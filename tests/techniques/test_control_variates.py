@@ -143,3 +143,9 @@ def test_bad_controls_are_refused(make, match):
 def test_a_thin_post_stratum_warns():
     uneven = vr.PostStratified(lambda u: u < 0.05, [0.95, 0.05])
     doubted("Use at least 200", SQUARE, uneven, n=150, rng=1)
+
+
+def test_a_control_that_is_exact_except_on_a_rare_event_says_so():
+    deep = vr.Problem(lambda z: np.maximum(stock(z) - 50 * np.exp(-0.05), 0), stats.norm())
+    report = vr.audit(deep, STOCK, truth=52.4388621, n=10_000, runs=40, rng=1, crude_variance=1)
+    assert all(result.warnings or "rare event" in result.bias for result in report.results)

@@ -8,7 +8,7 @@ import numpy as np
 
 from vrlib.arguments import Array
 from vrlib.auto.recipe import Recipe
-from vrlib.auto.trial import REPLICATES, Trial, run_trial
+from vrlib.auto.trial import PROBES, REPLICATES, Trial, hides_rare_event, run_trial
 from vrlib.engine.plan import Plan, Stage, Technique
 from vrlib.engine.run import Pilot
 from vrlib.inputs import Independent
@@ -27,6 +27,7 @@ MARGIN = 1.4
 # A shift is looked for when the estimate rests on less than this share of the evaluations.
 UNEVEN = 0.7
 RARE = 0.05
+SUSPICIOUS_GAIN = 30
 MOST_ROTATED = 1024
 FEWEST_FINAL, MOST_FIRST_ROUND = 2**10, 2**14
 
@@ -95,7 +96,7 @@ class _Choice:
         if self.pilot.n < FEWEST_FOR_A_PILOT:
             self.reasons.append(f"Nothing else: below n = {FEWEST_FOR_A_PILOT} no pilot would pay.")
             return replace(start, sobol=False, construction=None)
-        self.best = run_trial(start, self.size, self.pilot)
+        self.best = self._trial(start)
         self._weigh_shift()
         self._weigh_constructions()
         self._weigh_original()
@@ -108,6 +109,22 @@ class _Choice:
             return _usual_recipe(self.problem)
         self.reasons.append("Used conditioning: the problem knows how to integrate part of itself.")
         return replace(_usual_recipe(self.problem.conditional), is_conditional=True)
+
+    def _trial(self, recipe: Recipe) -> Trial:
+        trial = run_trial(recipe, self.size, self.pilot)
+        has_room = self.pilot.spent + PROBES <= self.pilot.n // 2
+        if trial.control_gain < SUSPICIOUS_GAIN or (
+            has_room and not hides_rare_event(trial.recipe, self.pilot)
+        ):
+            return trial
+        reason = "Declined controls that match the integrand everywhere but on a rare event."
+        self.reasons += [reason] * (has_room and reason not in self.reasons)
+        return replace(
+            trial,
+            recipe=replace(trial.recipe, controls=(), problem=replace(recipe.problem, controls={})),
+            log_variance=trial.log_variance + math.log(trial.control_gain),
+            control_gain=1.0,
+        )
 
     def _can_afford(self, evaluations: int = 0) -> bool:
         """Say whether one more trial is cheap beside the run that it might improve."""
@@ -127,7 +144,7 @@ class _Choice:
 
     def _challenge(self, recipe: Recipe, what: str, margin: float = MARGIN) -> bool:
         """Try a recipe, keep it if it wins by the margin, and record why."""
-        trial, held = run_trial(recipe, self.size, self.pilot), self.best
+        trial, held = self._trial(recipe), self.best
         if not trial.is_sound:
             self.reasons.append(f"Declined {what}: its pilot could not support an error bar.")
             return False

@@ -19,6 +19,8 @@ from vrlib.engine.tally import Summary
 ROUNDING = 8 * np.finfo(float).eps
 # Skewness may lower the degrees of freedom this far, which widens a 95% interval by about 40%.
 FEWEST_DF = 4
+# Above this, the variance rests on fewer than about twenty units.
+CONCENTRATED = 0.05
 # That of an exponential distribution, which an unbounded end stratum resembles.
 TAIL_SKEWNESS = 2
 
@@ -47,6 +49,8 @@ class Fit:
         The estimated denominator of a ratio, and 1 otherwise.
     concentration : float
         Σr⁴/(Σr²)² over the parts r of the error: 1 if a single part carries all the variance.
+    typical_part : float
+        The median size of those parts, over their root mean square.
     """
 
     sample: Sample
@@ -57,6 +61,7 @@ class Fit:
     loadings: Array
     divisor: float
     concentration: float
+    typical_part: float
 
 
 def sample_of(plan: Plan, tally: Summary) -> Sample:
@@ -112,7 +117,7 @@ def fit(plan: Plan, tally: Summary) -> Fit:
 
     residuals = loadings @ sample.parts
     variance = _variance(sample, loadings, residuals)
-    df, concentration = max(1.0, sample.df - whitening.shape[1]), 0.0
+    df, concentration, typical = max(1.0, sample.df - whitening.shape[1]), 0.0, 1.0
     if variance > 0 and residuals.any():
         shares = residuals / np.linalg.norm(residuals)
         variance *= _cost_of_fitting(sample, free, whitening, shares)
@@ -122,8 +127,13 @@ def fit(plan: Plan, tally: Summary) -> Fit:
             df, skewness = min(df, strata_df), max(skewness, end_skewness)
         df = _allow_for_skewness(df, skewness)
         concentration = float(shares**2 @ shares**2)
+        if concentration > CONCENTRATED:
+            sizes = np.abs(shares[: sample.units])
+            typical = float(np.median(sizes)) * math.sqrt(len(sizes))
     stderr = math.sqrt(variance) / abs(divisor)
-    return Fit(sample, float(value), stderr, exponent, df, loadings, divisor, concentration)
+    return Fit(
+        sample, float(value), stderr, exponent, df, loadings, divisor, concentration, typical
+    )
 
 
 def _zero_divisor(plan: Plan, tally: Summary) -> str:

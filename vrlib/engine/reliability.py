@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from vrlib.engine.design import Strata
-from vrlib.engine.fit import ROUNDING, Fit
+from vrlib.engine.fit import CONCENTRATED, ROUNDING, Fit
 from vrlib.engine.plan import Plan
 from vrlib.engine.tails import tail_index
 from vrlib.engine.tally import Summary
@@ -39,7 +39,15 @@ def findings(plan: Plan, tally: Summary, fitted: Fit) -> list[Finding]:
     if plan.problem.deterministic:
         return []
     # The first of these that applies explains the others, which would only repeat it.
-    causes = (_no_variation, _few_hits, _few_weights, _unseen_step, _heavy_tail, _small_sample)
+    causes = (
+        _no_variation,
+        _few_hits,
+        _few_weights,
+        _unseen_step,
+        _heavy_tail,
+        _few_residuals,
+        _small_sample,
+    )
     found = next(filter(None, (cause(plan, tally, fitted) for cause in causes)), None)
     others = [
         *_missed_region(plan, tally, fitted),
@@ -132,7 +140,7 @@ def _unseen_step(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
 def _heavy_tail(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
     # An infinite variance always leaves a few units with most of the sample's variance.
     squares = (tally.largest - tally.largest.min()) ** 2
-    if fitted.concentration < 0.05 or squares @ squares <= 0.05 * squares.sum() ** 2:
+    if fitted.concentration < CONCENTRATED or squares @ squares <= 0.05 * squares.sum() ** 2:
         return None
     tail = tail_index(tally.largest, tally.evaluations)
     if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
@@ -143,6 +151,17 @@ def _heavy_tail(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
     return Finding(
         f"The largest values have a tail index of {tail[0]:.2f}. Above 0.5 the variance is "
         f"infinite and the error bar too small. {cure}"
+    )
+
+
+def _few_residuals(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
+    """Controls or pairs that are exact except on a rare event, as deep in the money."""
+    if len(tally.groups) > 1 or not (plan.controls or plan.mirror) or fitted.typical_part > 0.08:
+        return None
+    return Finding(
+        "The technique cancels the integrand exactly on all but a few draws, and those are too few "
+        "for an error bar. What is left is a rare event: raise n, or use Importance on it.",
+        needs_more_draws=True,
     )
 
 

@@ -34,6 +34,11 @@ def report(plan: Plan, tally: Summary, spent: int) -> tuple[Result, bool]:
             raise ValueError(f"{message} Rescale the integrand.")
         messages.append(f"{message} If that is unexpected, the proposal is far from the target.")
         stderr = max(stderr, sys.float_info.min)
+    caveat = None
+    if stderr == 0 and plan.controls and not plan.problem.deterministic:
+        caveat = (
+            "The controls were exact on every draw; a rare event where they fail would not show."
+        )
     result = Result(
         value,
         stderr,
@@ -42,7 +47,7 @@ def report(plan: Plan, tally: Summary, spent: int) -> tuple[Result, bool]:
         method=plan.method,
         diagnostics=_diagnostics(plan, tally, fitted),
         warnings=tuple(messages),
-        bias=plan.problem.bias,
+        bias=" ".join(filter(None, [plan.problem.bias, caveat])) or None,
         explanation=plan.explanation,
     )
     return result, any(finding.needs_more_draws for finding in found)

@@ -1,6 +1,6 @@
 """Runs, which add blocks to a tally round by round, and the pilots that tune them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cache, partial
 
@@ -15,7 +15,7 @@ from vrlib.engine.progress import Progress
 from vrlib.engine.spread import Mapper, in_turn
 from vrlib.engine.tally import Summary
 from vrlib.inputs import Points
-from vrlib.integrand import Outputs, evaluate
+from vrlib.integrand import KnownMean, Outputs, evaluate
 from vrlib.problem import Problem, require_problem
 from vrlib.streams import child_seed, generator
 
@@ -129,10 +129,12 @@ class Pilot:
         """Return a fresh stream."""
         return generator(self._next_seed())
 
-    def at_scores(self, problem: Problem, z: Array) -> Outputs:
+    def at_scores(self, problem: Problem, z: Array, controls: Sequence[KnownMean] = ()) -> Outputs:
         """Evaluate the problem where its inputs have the normal scores `z`."""
         self.spent += len(z)
-        return evaluate(problem, problem.inputs.at(Points(z.copy(), are_scores=True)))
+        return evaluate(
+            problem, problem.inputs.at(Points(z.copy(), are_scores=True)), None, controls
+        )
 
     def run(self, plan: Plan, wanted: int, least: int, purpose: str) -> Summary:
         """Run the plan for about `wanted` evaluations, and no fewer than `least`."""

@@ -27,7 +27,8 @@ class Marginal:
             self.discrete = hasattr(law, "logpmf")
         else:
             self.quantile, self.upper_quantile, self.survival = law.icdf, law.iccdf, law.ccdf
-            self.discrete = bool(law.pmf(law.median()) > 0) if hasattr(law, "pmf") else False
+            # These give an atom an infinite density.
+            self.discrete = bool(np.isposinf(law.logpdf(law.icdf(np.array([0.4, 0.6])))).all())
 
     def at(self, points: Points) -> Array:
         """Invert the distribution function at each coordinate."""
