@@ -39,6 +39,8 @@ sphinx:
     html_context: {default_mode: auto}
     nb_render_markdown_format: myst
     numfig_format: {exercise: "Problem %s"}
+    # Titles a solution "Solution", where the default would call its problem an exercise.
+    exercise_style: solution_follow_exercise
     nb_merge_streams: true
     bibtex_reference_style: author_year
     bibtex_default_style: plain
