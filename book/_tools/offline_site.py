@@ -11,6 +11,8 @@ from sphinx.application import Sphinx
 ICON_EXTRAS = re.compile(
     r'<link rel="preload" as="font"[^>]*>|<script src="[^"]*/fontawesome/[^"]*"></script>'
 )
+# Without it, a browser asks the host's root for an icon, which may be outside the book.
+NO_TAB_ICON = '<link rel="icon" href="data:,">'
 # Search fetches each page that it finds to quote from it, which a browser refuses from a file.
 NO_QUOTES_FROM_FILES = 'DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = location.protocol != "file:";'
 
@@ -24,16 +26,20 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     ]
 
 
-def drop_icon_extras(app: Sphinx, error: Exception | None) -> None:
-    """Leave the icons to their style sheet."""
+def settle_icons(app: Sphinx, error: Exception | None) -> None:
+    """Leave the icons to their style sheet, and say that the tab has none."""
     for page in Path(app.outdir).rglob("*.html"):
-        page.write_text(ICON_EXTRAS.sub("", page.read_text(encoding="utf-8")), encoding="utf-8")
+        text = ICON_EXTRAS.sub("", page.read_text(encoding="utf-8"))
+        if 'rel="icon"' not in text:
+            text = text.replace("<meta ", NO_TAB_ICON + "<meta ", 1)
+        page.write_text(text, encoding="utf-8")
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     # After the theme and its extensions have added their scripts.
     app.connect("html-page-context", drop_thebe, priority=900)
-    app.connect("build-finished", drop_icon_extras)
+    # After the root's redirect has been written.
+    app.connect("build-finished", settle_icons, priority=900)
     app.add_js_file(None, body=NO_QUOTES_FROM_FILES)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
