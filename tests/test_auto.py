@@ -130,3 +130,14 @@ def test_a_control_that_is_exact_everywhere_is_used():
     line = vr.Problem(lambda z: 2 * stock(z) + 1, stats.norm(), controls={"stock": (stock, 100)})
     result = vr.estimate(line, vr.Auto(), atol=1e-9, rng=1)
     assert result.stderr == 0 and result.value == pytest.approx(201, rel=1e-12)
+
+
+def test_a_shift_that_serves_one_of_two_regions_does_no_harm():
+    def late(z):
+        return np.maximum(np.maximum(z[:, 0] + z[:, 1], 1.2 * z[:, 2]) - 2.4, 0)
+
+    problem = vr.Problem(late, stats.norm(), dim=3)
+    crude = vr.estimate(problem, n=2**18, rng=1)
+    for seed in range(20):
+        result = vr.estimate(problem, vr.Auto(), n=2**14, rng=seed)
+        assert result.stderr**2 * result.n < 1.3 * crude.stderr**2 * crude.n

@@ -27,6 +27,7 @@ MARGIN = 1.4
 # A shift is looked for when the estimate rests on less than this share of the evaluations.
 UNEVEN = 0.7
 RARE = 0.05
+DEFENSIVE = 0.25
 SUSPICIOUS_GAIN = 30
 MOST_ROTATED = 1024
 FEWEST_FINAL, MOST_FIRST_ROUND = 2**10, 2**14
@@ -183,9 +184,12 @@ class _Choice:
         if found is None or not found[0].any():
             return
         inputs, (means, shares) = problem.inputs, found
-        self._try_measure(recipe, Shifted(inputs, means, shares, 0.0), what)
+        # A search may miss a region that plain draws do reach. With one input the scouts see all.
+        may_miss = problem.drift is None and inputs.width > 1 and self.best.evenness > 0
+        needs_shift = not self.best.is_sound
+        self._try_measure(recipe, Shifted(inputs, means, shares, DEFENSIVE * may_miss), what)
         is_doubtful = len(means) > 2 or self.best.has_long_tail or not self.best.is_sound
-        if is_doubtful and self.pilot.spent <= self.pilot.n // 3:
+        if is_doubtful and (needs_shift or not may_miss) and self.pilot.spent <= self.pilot.n // 3:
             widened = Widened(inputs, *search.mean_and_scale(problem, self.pilot, means))
             self._try_measure(recipe, widened, "a wider proposal fitted by cross-entropy")
         if not self.best.is_sound:
@@ -193,12 +197,14 @@ class _Choice:
                 "Used the shift after all, with a defensive share: nothing is sound."
             )
             self.best = replace(
-                self.best, recipe=self._scouted(recipe, Shifted(inputs, *found, 0.1))
+                self.best, recipe=self._scouted(recipe, Shifted(inputs, *found, DEFENSIVE))
             )
 
     def _try_measure(self, recipe: Recipe, measure: Reweighted, what: str) -> None:
         if self.pilot.spent + self.size + scout_count(self.pilot.n) <= self.pilot.n // 2:
-            self._challenge(self._scouted(recipe, measure), what)
+            # A mixture is rougher than one law, which costs Sobol' points more as the run grows.
+            margin = MARGIN * (2 if len(measure.shares) > 1 else 1)
+            self._challenge(self._scouted(recipe, measure), what, margin)
 
     def _scouted(self, recipe: Recipe, measure: Reweighted) -> Recipe:
         scouts = scout(recipe.problem, measure, self.pilot)
