@@ -39,6 +39,15 @@ class ChainResult(Result):
     rhat : float
         Their spread overall, over their spread within half a chain. It is near 1 if the chains
         agree with each other and with themselves.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vrlib.methods import chain_mean
+    >>> repeated = np.repeat(np.random.default_rng(1).normal(size=10_000), 5)
+    >>> result = chain_mean(repeated)
+    >>> round(result.n / result.ess), round(result.rhat, 2)
+    (5, 1.0)
     """
 
     ess: float

@@ -28,6 +28,13 @@ class Chains:
         The states after the warm-up. It is read-only.
     acceptance : float
         The share of those steps that moved.
+
+    Examples
+    --------
+    >>> from vrlib.methods import metropolis
+    >>> run = metropolis(lambda x: -x[:, 0] ** 2 / 2, [[-1], [1]], steps=500, step_size=2.4, rng=1)
+    >>> run.draws.shape, 0.35 < run.acceptance < 0.55
+    ((2, 500, 1), True)
     """
 
     draws: Array

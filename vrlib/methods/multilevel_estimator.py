@@ -52,6 +52,15 @@ class MultilevelResult(Result):
     alpha, beta, gamma : float
         The fitted rates: per level, the mean correction shrinks by 2^α, its variance by 2^β, and
         the cost grows by 2^γ. One that the run cannot show is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from vrlib.methods import euler, multilevel
+    >>> sampler = euler(np.square, drift=lambda x: -x, diffusion=lambda x: 1, start=0, time=1)
+    >>> result = multilevel(sampler, atol=0.01, rng=1)
+    >>> result.levels[0].n > result.levels[-1].n, round(result.gamma)
+    (True, 1)
     """
 
     bias_estimate: float

@@ -39,6 +39,16 @@ class SubsetResult(Result):
         The share of each level's points above its threshold. Their product is the estimate.
     families : float
         The effective number of first-level points from which the final hits descend.
+
+    Examples
+    --------
+    >>> import math
+    >>> from scipy import stats
+    >>> import vrlib as vr
+    >>> from vrlib.methods import subset_simulation
+    >>> result = subset_simulation(vr.Problem(lambda z: z, stats.norm()), 3.5, rng=1)
+    >>> len(result.thresholds), math.isclose(math.prod(result.fractions), result.value)
+    (4, True)
     """
 
     thresholds: tuple[float, ...]
