@@ -58,4 +58,12 @@ parts:
       - file: book/appendix/notation
       - file: book/appendix/glossary
       - file: book/appendix/api
+        sections:
+          - file: book/appendix/api/core
+          - file: book/appendix/api/techniques
+          - file: book/appendix/api/finance
+          - file: book/appendix/api/applications
+          - file: book/appendix/api/methods
+          - file: book/appendix/api/plots
+          - file: book/appendix/api/course
       - file: book/appendix/bibliography

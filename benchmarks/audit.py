@@ -21,6 +21,10 @@ from docs_table import markdown_table, replace_section
 import vrlib as vr
 
 OTHER = "other"
+FURTHER_OPTIONS = {
+    *("mode", "cross-entropy", "defensive", "self-normalised", "proposal", "tilt"),
+    *("pilot control", "grid", "direction"),
+}
 ESTIMATORS = OTHERS | {name: (*case, {}) for name, case in audit_methods.CASES.items()}
 
 Key = tuple[str, str]
@@ -57,9 +61,21 @@ class Cell:
         return f"**{text}**" if any(self.faults()) else text
 
 
-def keys() -> list[Key]:
-    """Return every cell's problem and method."""
-    found = [(name, " + ".join(mix)) for name, case in CASES.items() for mix in mixes(case)]
+def keys(everything: bool) -> list[Key]:
+    """Return every cell's problem and method.
+
+    A pair with a further option of a technique runs on every fourth problem, unless `everything`.
+    """
+    found = [
+        (name, method)
+        for place, (name, case) in enumerate(CASES.items())
+        for mix in mixes(case)
+        for method in [" + ".join(mix)]
+        if everything
+        or len(mix) < 2
+        or FURTHER_OPTIONS.isdisjoint(mix)
+        or (zlib.crc32(method.encode()) + place) % 4 == 0
+    ]
     return found + [(OTHER, name) for name in ESTIMATORS]
 
 
@@ -123,12 +139,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1_000)
     parser.add_argument("--resume", type=Path, help="a file that keeps finished cells")
+    parser.add_argument("--everything", action="store_true", help="every option in every pair")
     options = parser.parse_args()
     cells: dict[Key, Cell] = {}
     if options.resume and options.resume.exists():
         kept = (Cell(**json.loads(line)) for line in options.resume.read_text().splitlines())
         cells = {(cell.problem, cell.method): cell for cell in kept}
-    wanted = keys()
+    wanted = keys(options.everything)
     waiting = [key for key in wanted if key not in cells]
     with ProcessPoolExecutor() as pool:
         for cell in pool.map(partial(run_cell, options.runs), waiting):
