@@ -29,7 +29,7 @@ WRONG = [
         "weight-forgotten",
         {"sum(y.mean() for y in outputs) / strata": "np.concatenate(outputs).mean()"},
     ),
-    ("stratified", "no-gain", {"(k + rng.random(count)) / strata": "rng.random(count)"}),
+    ("stratified", "no-gain", {"(h + rng.random(count)) / strata": "rng.random(count)"}),
     ("neyman", "not-optimal", {"sds / sds.sum()": "sds**2 / (sds @ sds)"}),
     ("neyman", "over-budget", lambda sds, n: np.ceil(n * sds / sds.sum()) + 1),
     ("adaptive", "over-budget", {"n - 10 * strata": "n"}),
