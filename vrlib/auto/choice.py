@@ -82,6 +82,7 @@ class _Choice:
     def __init__(self, problem: Problem, pilot: Pilot) -> None:
         self.problem, self.pilot = problem, pilot
         self.reasons: list[str] = []
+        self._winners: dict[str, str] = {}
         self.size = SMALLEST_TRIAL if pilot.n < 16 * USUAL_TRIAL else USUAL_TRIAL
         if not pilot.effort.has_tolerance:
             self.size = max(self.size, min(_power_of_two(pilot.n / 128), LARGEST_TRIAL))
@@ -143,8 +144,11 @@ class _Choice:
         # The error of Sobol' points usually falls about as n^(-3/4).
         return min(self.size * math.exp(min(log_ratio / 0.75, 50)), effort.max_n)
 
-    def _challenge(self, recipe: Recipe, what: str, margin: float = MARGIN) -> bool:
-        """Try a recipe, keep it if it wins by the margin, and record why."""
+    def _challenge(self, recipe: Recipe, role: str, what: str, margin: float = MARGIN) -> bool:
+        """Try a recipe, keep it if it wins by the margin, and record why.
+
+        It displaces any earlier winner in the same `role`.
+        """
         trial, held = self._trial(recipe), self.best
         if not trial.is_sound:
             self.reasons.append(f"Declined {what}: its pilot could not support an error bar.")
@@ -158,7 +162,10 @@ class _Choice:
             verdict = f"{_times(1 / gain)} worse" if gain < 1 / MARGIN else "no clear gain"
             self.reasons.append(f"Declined {what}: {verdict} in the pilot.")
             return False
-        self.best = trial
+        if (displaced := self._winners.get(role, "")) in self.reasons:
+            index = self.reasons.index(displaced)
+            self.reasons[index] = self.reasons[index].replace("Used", "Tried", 1)
+        self.best, self._winners[role] = trial, self.reasons[-1]
         return True
 
     def _weigh_shift(self) -> None:
@@ -194,7 +201,7 @@ class _Choice:
             self._try_measure(recipe, widened, "a wider proposal fitted by cross-entropy")
         if not self.best.is_sound:
             self.reasons.append(
-                "Used the shift after all, with a defensive share: nothing is sound."
+                "Used the shift anyway, with a defensive share: no pilot did better."
             )
             self.best = replace(
                 self.best, recipe=self._scouted(recipe, Shifted(inputs, *found, DEFENSIVE))
@@ -204,7 +211,7 @@ class _Choice:
         if self.pilot.spent + self.size + scout_count(self.pilot.n) <= self.pilot.n // 2:
             # A mixture is rougher than one law, which costs Sobol' points more as the run grows.
             margin = MARGIN * (2 if len(measure.shares) > 1 else 1)
-            self._challenge(self._scouted(recipe, measure), what, margin)
+            self._challenge(self._scouted(recipe, measure), "measure", what, margin)
 
     def _scouted(self, recipe: Recipe, measure: Reweighted) -> Recipe:
         scouts = scout(recipe.problem, measure, self.pilot)
@@ -226,7 +233,7 @@ class _Choice:
             direction = self._leading_direction() if name == "direction" else None
             if name != "direction" or direction is not None:
                 recipe = replace(self.best.recipe, construction=name, direction=direction)
-                self._challenge(recipe, _CONSTRUCTIONS[name])
+                self._challenge(recipe, "construction", _CONSTRUCTIONS[name])
 
     def _leading_direction(self) -> Array | None:
         """Return the shift, or else the slope of the integrand over a wide step on each axis."""
@@ -250,7 +257,9 @@ class _Choice:
     def _weigh_original(self) -> None:
         if self.best.recipe.is_conditional and self._can_afford():
             kept = list(self.reasons)
-            if self._challenge(_usual_recipe(self.problem), "the integrand as it was given"):
+            if self._challenge(
+                _usual_recipe(self.problem), "form", "the integrand as it was given"
+            ):
                 self.reasons = self.reasons[len(kept) :]
                 self._weigh_shift()
 
@@ -258,7 +267,9 @@ class _Choice:
         # Sobol' points already cancel most of what pairs do, and more so in a long run.
         if self.best.is_sound and self.size >= 2 * REPLICATES and self._can_afford():
             margin = 2 * MARGIN if self.best.recipe.sobol else MARGIN
-            self._challenge(replace(self.best.recipe, pairs=True), "antithetic pairs", margin)
+            self._challenge(
+                replace(self.best.recipe, pairs=True), "pairs", "antithetic pairs", margin
+            )
 
     def _explain_points_and_controls(self) -> None:
         best, recipe = self.best, self.best.recipe
