@@ -125,7 +125,7 @@ def score(points: np.ndarray, rmse: float | None) -> tuple[float, str]:
 
 
 def crude_row(seeds: int) -> list[str]:
-    """Time a crude Asian against drawing its normals, in the fastest way that NumPy has."""
+    """Time a crude Asian against drawing its normals with NumPy's default generator."""
 
     def normals(n: int, seed: int) -> float:
         rng = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ Each function takes a number of paths and a seed, does all of its own set-up, an
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,8 @@ CORRELATION = 0.3 + 0.7 * np.eye(10)
 TODAY = ql.Date(1, 1, 2020)
 # Chunks that fit the cache are faster than one array, and need the Gray order.
 CHUNK = 2**12
+# The chunks add up to a power of two, so the net is whole.
+warnings.filterwarnings("ignore", "DigitalNetB2 in graycode order")
 
 
 def _qmcpy_mean(integrand: Any, n: int) -> float:

@@ -210,7 +210,8 @@ class _Choice:
     def _try_measure(self, recipe: Recipe, measure: Reweighted, what: str) -> None:
         if self.pilot.spent + self.size + scout_count(self.pilot.n) <= self.pilot.n // 2:
             # A mixture is rougher than one law, which costs Sobol' points more as the run grows.
-            margin = MARGIN * (2 if len(measure.shares) > 1 else 1)
+            growth = max(1.0, self.expected_n() / self.size)
+            margin = MARGIN * (growth ** (1 / 3) if len(measure.shares) > 1 else 1)
             self._challenge(self._scouted(recipe, measure), "measure", what, margin)
 
     def _scouted(self, recipe: Recipe, measure: Reweighted) -> Recipe:
