@@ -146,6 +146,7 @@ def main() -> int:
         kept = (Cell(**json.loads(line)) for line in options.resume.read_text().splitlines())
         cells = {(cell.problem, cell.method): cell for cell in kept}
     wanted = keys(options.everything)
+    cells = {key: cells[key] for key in wanted if key in cells}
     waiting = [key for key in wanted if key not in cells]
     with ProcessPoolExecutor() as pool:
         for cell in pool.map(partial(run_cell, options.runs), waiting):

@@ -164,7 +164,7 @@ def main() -> None:
         }
         (ours, our_text), (theirs, their_text) = (score(c, race.rmse) for c in curves.values())
         lead = "over " * their_text.startswith("over") + f"{display.factor(theirs / ours)} times"
-        lead += " (missed)" * (theirs / ours < (race.target or 0))
+        lead += " (missed)" if theirs / ours < (race.target or 0) else ""
         goal = "MSE × time, 2^16 paths" if race.rmse is None else f"time to RMSE {race.rmse:.0e}"
         rows.append(
             [

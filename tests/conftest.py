@@ -30,3 +30,11 @@ def built_book():
             assert done.returncode == 0, done.stdout + done.stderr
             stamp.touch()
     return build / "html"
+
+
+@pytest.fixture(scope="module")
+def small_blocks():
+    """Make even a short run cross many blocks."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("vrlib.engine.block.MOST_ROWS", 2**12)
+        yield

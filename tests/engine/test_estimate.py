@@ -12,6 +12,8 @@ from scipy import stats
 
 import vrlib as vr
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 MIXES = [
     [],
     [vr.Antithetic()],
@@ -69,12 +71,12 @@ def test_scaling_the_integrand_scales_the_result(power, mix):
 def test_memory_does_not_grow_with_n(mix):
     peaks = []
     vr.estimate(SQUARE, n=100)
-    for n in (2**20, 2**23):
+    for n in (2**17, 2**20):
         tracemalloc.start()
         vr.estimate(SQUARE, *mix, n=n, rng=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0] < 8e6
+    assert peaks[1] < 1.2 * peaks[0] < 2e6
 
 
 @given(st.integers(2_000, 9_000), st.sampled_from(MIXES))

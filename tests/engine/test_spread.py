@@ -15,6 +15,8 @@ from scipy import stats
 
 import vrlib as vr
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 
 def test_a_process_pool_gives_the_same_bits():
     problem, mix = (

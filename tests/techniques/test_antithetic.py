@@ -5,6 +5,8 @@ from scipy import stats
 
 import vrlib as vr
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 
 def test_error_comes_from_the_pair_means():
     u = vr.draws(SQUARE, vr.Antithetic(), n=70_001, rng=1).inputs.reshape(-1, 2)

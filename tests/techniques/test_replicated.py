@@ -12,6 +12,8 @@ import vrlib as vr
 from vrlib.techniques.moment_matching import normal_equivalent
 from vrlib.techniques.qmc import lattice, niederreiter
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 KINDS = [vr.LatinHypercube, vr.MomentMatching, vr.Sobol, vr.Halton, vr.Niederreiter, vr.Lattice]
 
 

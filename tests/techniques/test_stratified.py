@@ -7,6 +7,8 @@ from scipy import stats
 
 import vrlib as vr
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 PLANE = vr.Problem(lambda u: u[:, 0] * u[:, 1] + u[:, 2], stats.uniform(), dim=3, exact=0.75)
 
 

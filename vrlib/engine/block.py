@@ -9,11 +9,11 @@ from vrlib.engine.tally import Summary, summarise
 from vrlib.inputs import Points
 from vrlib.integrand import Outputs, evaluate
 
-# About 2^16 numbers keep a block's arrays in the processor's cache.
-NUMBERS_PER_BLOCK = 2**16
-MOST_ROWS = 2**15
-# In many dimensions it takes more than that to pay for the block's overhead, and for each pass of
-# a loop over time steps.
+# A block must be long beside its overhead, during which a thread holds the interpreter's lock,
+# and short enough for its arrays to stay in the processor's cache.
+NUMBERS_PER_BLOCK = 2**19
+MOST_ROWS = 2**18
+# An integrand that loops over time steps needs many rows to pay for each pass of the loop.
 FEWEST_ROWS = 2**12
 MOST_NUMBERS = 2**20
 

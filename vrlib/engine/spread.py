@@ -15,8 +15,8 @@ Mapper = Callable[[Task, Iterable[Any]], Generator[Any, None, None]]
 
 # Enough to keep a cluster busy, and few enough that memory does not grow with n.
 TASKS_IN_FLIGHT = 64
-# A block takes a millisecond or so, which is less than sending it to another process does.
-MOST_BLOCKS_PER_TASK = 32
+# A block takes a few milliseconds, about as long as sending it to another process does.
+MOST_BLOCKS_PER_TASK = 8
 
 
 def in_turn(task: Task, items: Iterable[Any]) -> Generator[Any, None, None]:

@@ -143,7 +143,7 @@ def summarise(plan: Plan, block: Block, outputs: Outputs) -> Summary:
         low=columns.min(axis=1),
         high=columns.max(axis=1),
         largest=_largest(sizes),
-        levels=_levels(outputs.values),
+        levels=_levels(outputs),
         terms=Sums.of(sizes, int(exponents[0])),
         weights=weights,
         evaluations=len(sizes),
@@ -210,10 +210,18 @@ def _fold(deviations: Array, start: int) -> Array:
 def _largest(sizes: Array) -> Array:
     if len(sizes) <= LARGEST_KEPT:
         return sizes
+    if len(sizes) > 64 * LARGEST_KEPT:
+        # The largest of a part are a floor for the largest of the whole, and spare most of a sort.
+        floor = _largest(sizes[: len(sizes) // 16]).min()
+        sizes = np.append(sizes[sizes > floor], np.full(LARGEST_KEPT, floor))
     return np.partition(sizes, -LARGEST_KEPT)[-LARGEST_KEPT:].copy()
 
 
-def _levels(values: Array) -> Counter[float] | None:
+def _levels(outputs: Outputs) -> Counter[float] | None:
+    values = outputs.values
+    if outputs.is_indicator:
+        hits = int(values.sum())
+        return +Counter({0.0: len(values) - hits, 1.0: hits})
     # The first few values usually settle the matter, without a sort of the block.
     if len(set(values[: 4 * MOST_LEVELS].tolist())) > MOST_LEVELS:
         return None

@@ -1,25 +1,22 @@
 """The kinds of random input that pricing problems use, besides `Brownian` itself."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
 
 from vrlib.arguments import Array
 from vrlib.inputs import Brownian, Independent, Inputs, Points, Rotation
-from vrlib.inputs.marginal import Marginal, marginal
+from vrlib.inputs.marginal import marginal
 
-
-@cache
-def _standard_normal() -> Marginal:
-    return marginal(stats.norm())
+STANDARD_NORMAL = marginal(stats.norm())
 
 
 class Factors(Independent):
     """Independent normals already in order of importance, which a construction leaves alone."""
 
     def __init__(self, count: int) -> None:
-        super().__init__([_standard_normal()] * count)
+        super().__init__([STANDARD_NORMAL] * count)
 
     def rotation(self, construction: str) -> Rotation:
         return np.asarray

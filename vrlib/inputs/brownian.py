@@ -63,10 +63,13 @@ class Brownian(Inputs):
         # With time on the first axis, each step is one addition over all the paths, which is
         # several times as fast as a running sum along each path.
         z = points.scores().T.reshape(*self.shape, len(points))
-        if self.covariance is None:
-            paths = np.multiply(z, self._step_sd[:, None], order="C")
-        else:
-            paths = self._root @ np.multiply(z, self._step_sd[:, None, None], order="C")
+        paths, sd = np.empty(z.shape), self._step_sd.reshape(-1, *[1] * len(self.shape))
+        # Transposed a slice at a time, which stays in the cache.
+        rows = max(1, len(points)) if z.flags.c_contiguous else max(64, 2**15 // self.width)
+        for start in range(0, len(points), rows):
+            np.multiply(z[..., start : start + rows], sd, out=paths[..., start : start + rows])
+        if self.covariance is not None:
+            paths = self._root @ paths
         if len(points) < len(paths):
             np.cumsum(paths, axis=0, out=paths)
         else:

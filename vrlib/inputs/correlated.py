@@ -18,7 +18,10 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     # Projecting fixed vectors makes the choice, and so each seeded result, the same everywhere.
     fixed = np.random.default_rng(0).random(covariance.shape)
     distinct = np.flatnonzero(variances[:-1] - variances[1:] > 1e-11 * variances[0]) + 1
-    for equal in np.split(np.arange(len(variances)), distinct):
+    axes = axes * np.where(fixed[:, 0] @ axes < 0, -1, 1)
+    starts, stops = np.append(0, distinct), np.append(distinct, len(variances))
+    for start, stop in np.column_stack([starts, stops])[stops - starts > 1]:
+        equal = np.arange(start, stop)
         turn, triangle = np.linalg.qr(axes[:, equal].T @ fixed[:, : len(equal)])
         axes[:, equal] = axes[:, equal] @ (turn * np.sign(np.diag(triangle)))
     return np.where(variances > 1e-14 * variances[0], variances, 0), axes

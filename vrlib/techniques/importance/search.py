@@ -195,7 +195,7 @@ def cross_entropy(problem: Problem, pilot: Pilot) -> tuple[Array, Array] | None:
 
 
 def mean_and_scale(problem: Problem, pilot: Pilot, modes: Array) -> tuple[Array, float]:
-    """Fit N(μ, s²I), with s > 1, to the ideal proposal by cross-entropy, starting from its modes."""
+    """Fit N(μ, s²I), with s > 1, to the ideal proposal by cross-entropy, from its modes on."""
     width = problem.inputs.width
     land = Landscape(problem, pilot, most=min(3_000 + 100 * width, pilot.n // 8))
     rows = max(4, min(land.budget // 3, MOST_NUMBERS // width))
