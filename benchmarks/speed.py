@@ -26,7 +26,7 @@ HESTON = fin.Heston(spot=100, rate=0.05, v0=0.04, kappa=1.5, theta=0.04, xi=0.5,
 ASIAN = fin.Asian("call", strike=100, expiry=1, fixings=64)
 BARRIER = fin.Barrier("call", 100, 1, barrier=90, knock="down-and-out", monitoring="continuous")
 FIXED_PATHS = 2**16
-MOST_SECONDS = 3
+SHORT_SECONDS, MOST_SECONDS = 0.03, 3
 
 
 def auto(product: object, market: object, **options: int) -> Pricer:
@@ -88,16 +88,22 @@ def forget_set_up() -> None:
                     member.cache_clear()
 
 
+def timed(pricer: Pricer, n: int, seed: int) -> tuple[float, float]:
+    """Return the processor time of one cold run, and its price."""
+    forget_set_up()
+    started = time.process_time()
+    value = pricer(n, seed)
+    return time.process_time() - started, value
+
+
 @cache
 def measure(pricer: Pricer, truth: float, n: int, seeds: int) -> tuple[float, float]:
     """Return the median processor time, and the true RMSE over seeds."""
-    seconds, errors = [], []
-    for seed in range(seeds):
-        forget_set_up()
-        started = time.process_time()
-        errors.append(pricer(n, seed) - truth)
-        seconds.append(time.process_time() - started)
-    return float(np.median(seconds)), math.sqrt(np.mean(np.square(errors)))
+    seconds, values = np.array([timed(pricer, n, seed) for seed in range(seeds)]).T
+    # A short run is over within one burst of other work on the machine, so take its best of five.
+    for _ in range(4 if np.median(seconds) < SHORT_SECONDS else 0):
+        seconds = np.minimum(seconds, [timed(pricer, n, seed)[0] for seed in range(seeds)])
+    return float(np.median(seconds)), math.sqrt(np.mean(np.square(values - truth)))
 
 
 def curve(pricer: Pricer, race: Race, seeds: int) -> np.ndarray:
@@ -105,9 +111,9 @@ def curve(pricer: Pricer, race: Race, seeds: int) -> np.ndarray:
     if race.rmse is None:
         sizes = (FIXED_PATHS // 16, FIXED_PATHS // 4, FIXED_PATHS)
         return np.array([measure(pricer, race.truth, n, seeds) for n in sizes])
-    points = [measure(pricer, race.truth, 2**10, seeds)]
+    points = [measure(pricer, race.truth, 2**9, seeds)]
     while points[-1][1] > race.rmse and points[-1][0] < MOST_SECONDS:
-        points.append(measure(pricer, race.truth, 2 ** (10 + len(points)), seeds))
+        points.append(measure(pricer, race.truth, 2 ** (9 + len(points)), seeds))
     return np.array(points)
 
 
@@ -134,7 +140,8 @@ def crude_row(seeds: int) -> list[str]:
     def crude(n: int, seed: int) -> float:
         return fin.price(ASIAN, MARKET, n=n, rng=seed).value
 
-    ours, floor = (measure(run, 0.0, 2**18, seeds)[0] for run in (crude, normals))
+    in_turn = [[timed(run, 2**18, seed)[0] for run in (crude, normals)] for seed in range(seeds)]
+    ours, floor = np.median(in_turn, axis=0).tolist()
     times = [f"{1e3 * seconds:.0f} ms" for seconds in (ours, floor)]
     verdict = f"{ours / floor:.2f} times as long" + " (missed)" * (ours > 1.7 * floor)
     return ["Crude Asian", "2^18 paths", times[0], f"its normals alone: {times[1]}", verdict, "1.7"]
