@@ -17,7 +17,7 @@ test: .venv/has-test  ## Run unit tests, doctests, nbval, the solution tests and
 	$(BIN)/pytest --numprocesses auto --dist loadscope
 
 lab: .venv/has-lab  ## Open JupyterLab on the exercises
-	$(BIN)/jupyter lab exercises
+	$(BIN)/jupyter lab exercises --allow-root
 
 notebooks: .venv/has-book  ## Re-execute chapters and solutions, and regenerate the exercises
 	$(BIN)/python book/_tools/refresh.py $(NOTEBOOKS)
