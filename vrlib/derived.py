@@ -83,6 +83,11 @@ def ratio(numerator: Problem, denominator: Problem) -> Problem:
     )
 
 
+def is_on_scores(problem: Problem) -> bool:
+    """Say whether `difference` or `ratio` made the problem, so that its inputs are scores."""
+    return isinstance(problem.f, _Subtract | _OnScores)
+
+
 @dataclass(frozen=True)
 class _OnScores:
     """A problem's integrand as a function of normal scores, from column `start` on."""

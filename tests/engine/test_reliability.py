@@ -76,3 +76,13 @@ def test_tail_index_agrees_with_maximum_likelihood(shape):
 def test_a_long_block_keeps_exactly_its_largest_values(f):
     sizes = np.abs(f(np.random.default_rng(1).standard_normal(2**18)))
     assert np.array_equal(np.sort(_largest(sizes)), np.sort(sizes)[-LARGEST_KEPT:])
+
+
+@pytest.mark.parametrize("combine", [vr.difference, vr.ratio])
+def test_a_control_on_two_problems_is_told_that_it_sees_scores(combine):
+    both = combine(SQUARE, vr.Problem(np.exp, stats.uniform()))
+    mistaken = vr.Control(lambda u: u[:, 0], mean=0.5)
+    result = doubted("sees standard normal scores", both, mistaken, n=4_000, rng=1)
+    assert "discounting" not in result.warnings[0]
+    advised = vr.Control(lambda z: stats.uniform().ppf(stats.norm.cdf(z[:, 0])), mean=0.5)
+    assert not vr.estimate(both, advised, n=4_000, rng=1).warnings

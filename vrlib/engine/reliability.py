@@ -2,36 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
+from vrlib.derived import is_on_scores
+from vrlib.engine import near_certain
 from vrlib.engine.design import Strata
+from vrlib.engine.finding import FEWEST_HITS, NO_HIT_BOUND, Finding
 from vrlib.engine.fit import CONCENTRATED, ROUNDING, Fit
 from vrlib.engine.plan import Plan
-from vrlib.engine.tails import tail_index
+from vrlib.engine.tails import infinite_variance
 from vrlib.engine.tally import Summary
 
 FEWEST_EVALUATIONS = 20
-FEWEST_HITS = 15
 DRAWS_PER_COEFFICIENT = 10
 FEWEST_EFFECTIVE_WEIGHTS = 50
-# −log(0.025): with no hits in n draws, the exact 95% interval for a probability ends at this / n.
-NO_HIT_BOUND = 3.69
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A warning, whether more draws would cure it, and any standard error to report instead.
-
-    `control` names the control at fault, if one is.
-    """
-
-    message: str
-    needs_more_draws: bool = False
-    stderr: float | None = None
-    control: str | None = None
 
 
 def findings(plan: Plan, tally: Summary, fitted: Fit) -> list[Finding]:
@@ -47,6 +33,10 @@ def findings(plan: Plan, tally: Summary, fitted: Fit) -> list[Finding]:
         _heavy_tail,
         _few_residuals,
         _small_sample,
+        near_certain.masked_constant,
+        near_certain.constant_ratio,
+        near_certain.few_departures,
+        near_certain.scouted_exception,
     )
     found = next(filter(None, (cause(plan, tally, fitted) for cause in causes)), None)
     others = [
@@ -138,20 +128,16 @@ def _unseen_step(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
 
 
 def _heavy_tail(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
-    # An infinite variance always leaves a few units with most of the sample's variance.
-    squares = (tally.largest - tally.largest.min()) ** 2
-    if fitted.concentration < CONCENTRATED or squares @ squares <= 0.05 * squares.sum() ** 2:
+    if fitted.concentration < CONCENTRATED:
         return None
-    tail = tail_index(tally.largest, tally.evaluations)
-    if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
+    largest = tally.largest
+    seen = infinite_variance(largest, tally.evaluations, distances=largest - largest.min())
+    if seen is None:
         return None
     cure = "Try Importance, with a proposal that reaches further into the tail."
     if tally.weights is not None:
         cure = "Give the proposal heavier tails, or add defensive=0.1."
-    return Finding(
-        f"The largest values have a tail index of {tail[0]:.2f}. Above 0.5 the variance is "
-        f"infinite and the error bar too small. {cure}"
-    )
+    return Finding(f"{seen} {cure}")
 
 
 def _few_residuals(plan: Plan, tally: Summary, fitted: Fit) -> Finding | None:
@@ -243,6 +229,12 @@ def _contradicted_controls(plan: Plan, tally: Summary, fitted: Fit) -> Iterator[
     advice = "A wrong mean biases the estimate: check it, and its discounting."
     if tally.weights is not None:
         advice = "Either the mean is wrong, or the proposal seldom goes where the control is large."
+    if is_on_scores(plan.problem):
+        advice = (
+            "In a difference or a ratio, a control sees standard normal scores z, not the inputs "
+            "of either problem. Give its mean under those, or turn them into an input first, with "
+            "law.ppf(stats.norm.cdf(z))."
+        ) + f" {advice}" * (tally.weights is not None)
     for control in plan.ordered_controls:
         for mean in control.means:
             gap = abs(sample.means[column])

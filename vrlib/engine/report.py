@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from vrlib.engine.design import Strata
+from vrlib.engine.finding import NO_HIT_BOUND
 from vrlib.engine.fit import Fit, fit
 from vrlib.engine.plan import Plan
-from vrlib.engine.reliability import NO_HIT_BOUND, findings
+from vrlib.engine.reliability import findings
 from vrlib.engine.tails import tail_index
 from vrlib.engine.tally import NO_SCALE, Summary
 from vrlib.result import Diagnostics, ReliabilityWarning, Result

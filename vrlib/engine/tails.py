@@ -1,5 +1,7 @@
 """How heavy the tail of a sample is."""
 
+import math
+
 import numpy as np
 
 from vrlib.arguments import Array
@@ -33,3 +35,21 @@ def tail_index(largest: Array, evaluations: float) -> tuple[float, int] | None:
     log_likelihood = used * (np.log(-theta / shapes) - shapes - 1)
     posterior = np.exp(log_likelihood - log_likelihood.max())
     return float(np.log1p(-(posterior @ theta) / posterior.sum() * excess).mean()), used
+
+
+def infinite_variance(largest: Array, evaluations: float, distances: Array) -> str | None:
+    """Say so, if a sample's largest values show a tail index clearly above 0.5.
+
+    `distances` are those of its values from the bulk, in any unit. An infinite variance always
+    leaves a few of them with most of the sum of squares.
+    """
+    squares = (distances / (distances.max() or 1.0)) ** 2
+    if squares @ squares <= 0.05 * squares.sum() ** 2:
+        return None
+    tail = tail_index(largest, evaluations)
+    if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
+        return None
+    return (
+        f"The largest values have a tail index of {tail[0]:.2f}. Above 0.5 the variance is "
+        "infinite and the error bar too small."
+    )

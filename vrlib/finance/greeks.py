@@ -120,6 +120,8 @@ def _bumped(
         prices.append(problem(product, bumped, steps=steps))
     bias = f"A bump of {100 * size:g}% adds a bias of the order of its square."
     bias = " ".join(filter(None, [bias, prices[0].bias]))
+    # A digital's price may be certain to the last digit while its slope is tiny and not 0.
+    is_lost_in_rounding = isinstance(product, Digital) and bool(exact)
 
     def combined(parts: list[Problem], conditional: Problem | None = None) -> Problem:
         widest = max((part.inputs for part in parts), key=lambda inputs: inputs.width)
@@ -130,7 +132,7 @@ def _bumped(
             exact=exact,
             conditional=conditional,
             bias=bias,
-            deterministic=all(part.deterministic for part in parts),
+            deterministic=all(part.deterministic for part in parts) and not is_lost_in_rounding,
         )
 
     smooth = [part.conditional for part in prices if part.conditional is not None]

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from vrlib import arguments
 from vrlib.arguments import Array
 from vrlib.engine.report import announce
-from vrlib.engine.tails import tail_index
+from vrlib.engine.tails import infinite_variance
 from vrlib.methods.mixing import batch_error, effective_size, split_rhat
 from vrlib.result import Diagnostics, Result
 
@@ -257,18 +257,10 @@ def _poor_mixing(
 
 def _heavy_tail(terms: Array) -> str | None:
     sizes = np.abs(terms - np.median(terms)).ravel()
-    squares = (sizes / (sizes.max() or 1.0)) ** 2
-    # An infinite variance always leaves a few draws with most of the sample's variance.
-    if squares @ squares <= 0.05 * squares.sum() ** 2:
-        return None
+    # A chain repeats a value while it stays put, and each counts once in the tail.
     distinct = np.unique(sizes)
-    tail = tail_index(distinct, len(distinct))
-    if tail is None or tail[0] < 0.5 + 2 / math.sqrt(tail[1]):
-        return None
-    return (
-        f"The largest values have a tail index of {tail[0]:.2f}. Above 0.5 the variance is "
-        "infinite and the error bar too small. Estimate a tamer quantity, such as a probability."
-    )
+    seen = infinite_variance(distinct, len(distinct), distances=sizes)
+    return seen and f"{seen} Estimate a tamer quantity, such as a probability."
 
 
 def _contradictions(zero_means: dict[str, Array], ess: float) -> Iterator[str]:

@@ -19,6 +19,8 @@ from vrlib.problem import Problem
 
 # Beyond this many standard deviations, a normal probability underflows.
 FARTHEST = 37.0
+# Beyond this many, one less it rounds to 1.
+CERTAIN = 8.5
 MOST_ORDERED_STEPS = 1024
 
 
@@ -44,7 +46,16 @@ def terminal_problem(product: Terminal, simulator: Simulator) -> Problem:
         controls=controls,
         conditional=_before_last_step(product, market, simulator.times),
         drift=drift,
+        deterministic=_always_pays(product, market),
     )
+
+
+def _always_pays(product: Terminal, market: BlackScholes) -> bool:
+    """Spot a digital so deep in the money that no run could tell it from cash."""
+    if not isinstance(product, Digital):
+        return False
+    room = product.sign * (market.mean_log_price(product.expiry) - black.log_level(product.strike))
+    return bool(room > CERTAIN * market.vol * math.sqrt(product.expiry))
 
 
 def _forward_contract(strike: float, discount: float, paths: Paths) -> Array:
@@ -108,6 +119,7 @@ def _before_last_step(product: Terminal, market: BlackScholes, times: Array) -> 
         exact=formula_price(product, market),
         controls=stock_control(shorter),
         drift=np.outer(_best_shifts(product, market), np.sqrt(shorter.gaps / product.expiry)),
+        deterministic=_always_pays(product, market),
     )
 
 
