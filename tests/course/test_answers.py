@@ -5,9 +5,11 @@ a number, a function, or a dict of replacements that turn the reference solution
 """
 
 import json
+import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from vrlib.course.catalogue import exercise_names, load
@@ -66,3 +68,25 @@ def test_fixing_the_notebooks_own_parameters_passes_practice_but_not_grading():
     answer = solution("04_control_variates", {"stock - strike": "stock - 100"})["call_price"]
     assert part.check(answer, PRACTICE).passed
     assert part.check(answer, GRADING).code == "biased"
+
+
+def test_the_challenge_reports_the_factor_that_earns_its_points():
+    part = load("13_challenge").part("challenge")
+    verdict = part.check(solution("13_challenge", {"if not shift.any():": "if True:"})["challenge"])
+    scored = int(re.search(r"scored as a VRF of (\d+)", verdict.message)[1])
+    assert 0 < verdict.credit == sum(scored >= tier for tier in (3, 12, 50, 150)) / 4 < 1
+
+
+@pytest.mark.parametrize(
+    ("exercise", "part", "arguments"),
+    [
+        ("04_control_variates", "call_price", (100, 100, 0.05, 0.2, 4)),
+        ("09_asian_control", "asian_controlled", (100, 100, 0.05, 0.2, 4, 12)),
+        ("10_conditional_barrier", "conditional_price", (100, 100, 90, 0.05, 0.2, 4, 1)),
+    ],
+)
+def test_the_price_quoted_for_another_expiry_is_the_solutions(exercise, part, arguments):
+    text = (HERE.parents[1] / "exercises" / f"{exercise}.ipynb").read_text(encoding="utf-8")
+    quoted = float(re.search(r"T = 4.*the price is (\d+\.\d+)", text)[1])
+    value, stderr = solution(exercise)[part](*arguments, 400_000, np.random.default_rng(1))
+    assert value == pytest.approx(quoted, abs=4 * stderr + 0.005)

@@ -64,6 +64,34 @@ def test_bias_is_reported_with_its_size():
     assert size == pytest.approx(0.1, abs=4 * np.sqrt(4 / 45 / 200 / 400))
 
 
+@pytest.mark.parametrize("name", exercise_names())
+def test_a_mistake_with_no_name_is_still_told_where_to_look(name):
+    assert all(part.advice for part in load(name).parts)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "part", "answer", "code"),
+    [
+        ("01_antithetic_x2", "vrf", 3, "wrong-value"),
+        ("01_antithetic_x2", "crude", lambda f, n, rng: np.add(crude(f, n, rng), [1, 0]), "biased"),
+        ("04_control_variates", "slope", np.cov, "wrong-shape"),
+        ("04_control_variates", "slope", lambda y, c: 99, "wrong-value"),
+    ],
+)
+def test_a_parts_advice_follows_what_was_seen(exercise, part, answer, code):
+    part = load(exercise).part(part)
+    verdict = part.check(answer)
+    assert verdict.code == code
+    assert verdict.message.endswith(f". {part.advice}")
+
+
+def test_an_answer_biased_in_one_trial_is_not_called_correct_by_another():
+    def negated(f, n, rng):  # for the first integrand, u**2, this has no bias and no gain
+        return crude(lambda u: (f(u) + f(-u)) / 2, n // 2, rng)
+
+    assert FIRST.part("antithetic").check(negated).code == "biased"
+
+
 def test_a_wrong_error_bar_alone_keeps_half_the_points():
     verdict = FIRST.part("crude").check(lambda f, n, rng: (crude(f, n, rng)[0], 0))
     assert (verdict.code, verdict.credit) == ("wrong-error", 0.5)

@@ -34,11 +34,16 @@ NO_HITS = Mistake(
 )
 NO_GAIN = Mistake("no-gain", "It is correct, but no better than crude simulation.")
 WEAK = Mistake("weak", "It is correct, but its variance is larger than the method should give.")
-BIASED = Mistake("biased", "Compare the mean of one of your terms with the target.")
+BIASED = Mistake("biased", "")  # the part adds its own advice
 VARIANCE_RETURNED = Mistake("variance-returned", "That is the variance: take its square root.")
 ROOT_N_FORGOTTEN = Mistake(
     "root-n-forgotten",
     "That is the spread of one term. The error of a mean divides it by the root of their number.",
+)
+HALF_WIDTH = Mistake(
+    "half-width",
+    "That is about twice too large. Return one standard error, not the half-width of a 95% "
+    "interval.",
 )
 WRONG_ERROR = Mistake(
     "wrong-error",
@@ -72,8 +77,7 @@ def overspent(trial: Trial, runs: np.ndarray) -> Verdict | None:
         seen = f"draws {draws / trial.draws:.0f} times the random numbers that it needs"
     else:
         return None
-    advice = "The budget is exceeded, and methods can only be compared at equal cost."
-    return Verdict("over-budget", f"With {trial.label} it {seen}. {advice}")
+    return Verdict("over-budget", f"With {trial.label} it {seen}. {trial.overspending}")
 
 
 def _not_a_simulation(trial: Trial, runs: np.ndarray, record: dict[str, Any]) -> Verdict | None:
@@ -99,7 +103,7 @@ def _not_a_simulation(trial: Trial, runs: np.ndarray, record: dict[str, Any]) ->
 def _erratic(trial: Trial, errors: np.ndarray) -> Verdict | None:
     if trial.erratic and errors.max() > ERRATIC * np.median(errors) > 0:
         times = errors.max() / np.median(errors)
-        seen = f"With {trial.label} one seed reports {times:.0f} times the usual error."
+        seen = f"With {trial.label} one seed reports {times:.3g} times the usual error."
         return failed(trial.erratic, seen)
     return None
 
@@ -184,6 +188,11 @@ def _variance_and_error_bar(trial: Trial, values: np.ndarray, errors: np.ndarray
     if trial.gain > 1:
         findings.append(f"VRF about {float(f'{gain:.2g}'):,.10g}")
     summary = f"Over {len(values)} seeds with {trial.label}: {', '.join(findings)}."
+    if trial.tiers:
+        summary += (
+            f" It is scored as a VRF of {np.floor(best_case):,.0f}, which gives it the benefit of "
+            "the check's noise and forgives a few bad runs."
+        )
     if share < 1:
         goal = min(tier for tier in trial.tiers if tier > best_case)
         return Verdict("weak", f"{summary} The next points come at a VRF of {goal:g}.", share)
@@ -210,6 +219,8 @@ def _error_bar_mistake(trial: Trial, spread: float, reported: float, limit: floa
         return mistake
     if 1 / limit < np.sqrt(reported) / spread < limit:
         return VARIANCE_RETURNED
+    if 1 / 1.15 < reported / spread / 1.96 < 1.15:
+        return HALF_WIDTH
     return ROOT_N_FORGOTTEN if reported > 7 * spread else WRONG_ERROR
 
 

@@ -3,7 +3,7 @@
 import copy
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,9 @@ class Estimator(Part):
     """A function whose last argument is ``rng`` and which returns ``(value, stderr)``."""
 
     trials: Callable[[Variation], list[Trial]]
+    advice: str = field(
+        default="Compare the mean of one of your terms with the target.", kw_only=True
+    )
 
     def _observe(self, answer: Any, seed: int) -> list[Record]:
         records = []
@@ -61,4 +64,7 @@ class Estimator(Part):
         trials = varied(self.trials, seed)
         verdicts = [diagnose(trial, record) for trial, record in zip(trials, data, strict=True)]
         worst = min(verdicts, key=lambda verdict: verdict.credit)
+        if worst.code in ("no-gain", "weak"):
+            # Those call the answer correct, which a bias in another trial disproves.
+            worst = next((verdict for verdict in verdicts if verdict.code == "biased"), worst)
         return passed(verdicts[0].message) if worst.passed else worst

@@ -9,7 +9,7 @@ import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from types import FrameType
 from typing import Any
@@ -24,6 +24,8 @@ PRACTICE = 0  # the seed of a student's own check; every other seed grades
 GRADING = 1  # the seed to grade with when none is given
 # The ways in which observing an answer can end without anything to judge.
 STOPS = ("to-do", "error", "exit", "memory", "flagged", "wrong-shape")
+# The verdicts that say what was seen, but not why.
+UNEXPLAINED = ("wrong-value", "wrong-shape", "biased")
 
 
 class Variation:
@@ -84,10 +86,14 @@ def _describe(error: BaseException) -> str:
 
 @dataclass(frozen=True)
 class Part(ABC):
-    """One name that the student defines, and the points it is worth."""
+    """One name that the student defines, and the points it is worth.
+
+    `advice` says where to look when the answer is wrong in a way that no known mistake explains.
+    """
 
     name: str
     points: float
+    advice: str = field(default="", kw_only=True)
 
     def observe(self, answer: Any, seed: int) -> Record:
         """Try the answer and return what happened, as data that JSON can carry."""
@@ -119,9 +125,12 @@ class Part(ABC):
             if record.get("stop") in STOPS:
                 return Verdict(record["stop"], str(record["message"])[:1000])
             with np.errstate(all="ignore"):
-                return self._judge(record["data"], seed)
+                verdict = self._judge(record["data"], seed)
         except (AttributeError, KeyError, IndexError, TypeError, ValueError, OverflowError):
             return Verdict("error", "The record of this answer's results is damaged.")
+        if verdict.code in UNEXPLAINED and self.advice:
+            return replace(verdict, message=f"{verdict.message} {self.advice}")
+        return verdict
 
     def check(self, answer: Any, seed: int = PRACTICE) -> Verdict:
         """Observe and judge in one process."""

@@ -77,6 +77,8 @@ class Trial:
         The mistake of an answer whose variance is too large for no known reason.
     erratic
         The mistake of an answer whose error bar now and then explodes. If None, that is allowed.
+    overspending
+        What to tell an answer that spends more than it is given.
     """
 
     label: str
@@ -96,3 +98,4 @@ class Trial:
     naive: Mistake | None = None
     weak: Mistake | None = None
     erratic: Mistake | None = None
+    overspending: str = "The budget is exceeded, and methods can only be compared at equal cost."

@@ -50,6 +50,11 @@ WEIGHT_INVERTED = Mistake(
     "weight-inverted",
     "The weight is upside down. It is p / q: the nominal density over the one you drew from.",
 )
+WEIGHT_TOO_LARGE = Mistake(
+    "weight-inverted",
+    "The weights are far too large. Is the ratio upside down? It is p / q, the nominal density "
+    "over the one you drew from, both at the point after it is moved.",
+)
 SIGN_FLIPPED = Mistake(
     "sign-flipped",
     "The control's sign is flipped, so it adds noise. With beta = Cov(Y, C) / Var C, "

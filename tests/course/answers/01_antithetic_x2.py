@@ -48,4 +48,6 @@ WRONG = [
     ("antithetic", "function-ignored", lambda f, n, rng: (rng.normal(1 / 3, 0.007), 0.007)),
     ("rho", "covariance", -7 / 90),
     ("vrf", "cost-ignored", 16),
+    ("antithetic", "half-width", {ERROR: f"1.96 * {ERROR}"}),
+    ("vrf", "ratio-inverted", 1 / 8),
 ]

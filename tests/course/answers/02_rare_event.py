@@ -46,4 +46,6 @@ WRONG = [
     ("tail_probability", "constant", lambda a, n, rng: (stats.norm.sf(a), 0.0)),
     ("weight", "weight-inverted", {"(shift / 2 - y)": "(y - shift / 2)"}),
     ("best_shift", "not-optimal", 4),
+    ("weight", "argument-ignored", lambda y, shift: np.exp(8 - 4 * y)),
+    ("crude_n", "half-width", 1.21e7),
 ]

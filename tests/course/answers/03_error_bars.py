@@ -46,4 +46,7 @@ WRONG = [
     ("to_tolerance", "over-budget", {"0.95), 50)": "0.95), 100_000)"}),
     ("merge", "between-forgotten", {" + gap**2 * n_a * n_b / total": ""}),
     ("merge", "cancellation", from_raw_sums),
+    ("interval", "ends-swapped", {"t.ppf((1 + level)": "t.ppf((1 - level)"}),
+    ("interval", "argument-ignored", {"t.ppf((1 + level) / 2": "t.ppf(0.975"}),
+    ("sample_size", "argument-ignored", {"stats.norm.ppf((1 + level) / 2)": "1.96"}),
 ]

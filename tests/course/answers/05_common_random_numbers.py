@@ -41,4 +41,7 @@ WRONG = [
     ("saving", "rate-as-mean", {"1 / arrival_rate": "arrival_rate", "jobs / ": "jobs * "}),
     ("mean_wait", "index-shifted", {"gaps[:, k]": "gaps[:, k - 1]"}),
     ("mean_wait", "negative-wait", {"gaps[:, k], 0)": "gaps[:, k], -np.inf)"}),
+    ("mean_wait", "index-shifted", {"services[:, k - 1]": "services[:, k]"}),
+    ("mean_wait", "first-left-out", {"waited / customers": "waited / (customers - 1)"}),
+    ("vrf", "wrong-formula", 1 / (1 - 0.95**2)),
 ]

@@ -42,4 +42,6 @@ WRONG = [
     ("heavy_tailed", "jacobian-forgotten", {"(stats.t.pdf(t, 3) / scale)": "stats.t.pdf(t, 3)"}),
     ("effective_size", "overflow", {" - log_weights.max()": ""}),
     ("critical_scale", "integrand-ignored", 0.5**0.5),
+    ("heavy_tailed", "jacobian-inverted", {"pdf(t, 3) / scale": "pdf(t, 3) * scale"}),
+    ("defensive", "weak", {"rng.random(n) < alpha": "rng.random() < alpha"}),
 ]

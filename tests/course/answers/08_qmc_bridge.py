@@ -48,4 +48,6 @@ WRONG = [
     ("bridge", "no-bridge", lambda z: np.cumsum(z, axis=1) / np.sqrt(z.shape[1])),
     ("bridge", "wrong-covariance", {"span / steps / 4": "span / steps / 2"}),
     ("radical_inverse", "index-shifted", lambda index, base: from_the_digits(index + 1, base)),
+    ("bridge", "index-shifted", {"return w[:, 1:]": "return w[:, :-1]"}),
+    ("bridge", "input-unused", {"known : 2 * known": "known - 1 : 2 * known - 1"}),
 ]

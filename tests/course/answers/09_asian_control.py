@@ -48,4 +48,5 @@ WRONG = [
         "control-mean-wrong",
         {"(fixings + 1) /": "fixings /", "(2 * fixings + 1)": "2 * fixings"},
     ),
+    ("asian_controlled", "no-gain", {"np.exp(paths.mean(": "np.exp(paths[::-1].mean("}),
 ]

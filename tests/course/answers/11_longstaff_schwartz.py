@@ -52,4 +52,6 @@ WRONG = [
     ("fit_rule", "all-paths", {"price[paying], future[paying]": "price, future"}),
     ("fit_rule", "discount-forgotten", {"future * np.exp(-rate * dt)": "future"}),
     ("fit_rule", "cash-not-updated", {"np.where(exercised,": "np.where(False,"}),
+    ("follow_rule", "exercised-late", {"(now > 0) &": "(j > 0) & (now > 0) &"}),
+    ("fit_rule", "rows-reversed", {"return rule": "return rule[::-1]"}),
 ]

@@ -44,8 +44,11 @@ def test_gradescope_autograder_runs_and_writes_its_results(tmp_path):
     assert "n / 2 pair means" in tests[-1]["output"]
 
 
-def test_nbgrader_releases_and_grades_an_exercise(tmp_path):
+def test_nbgrader_releases_and_grades_an_exercise(tmp_path, monkeypatch):
     from nbgrader.api import Gradebook
+
+    # nbgrader runs `alembic`, which is not on the path unless the environment is activated.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
     def nbgrader(*arguments):
         command = [sys.executable, "-m", "nbgrader", *arguments]

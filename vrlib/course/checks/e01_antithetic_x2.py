@@ -25,6 +25,7 @@ UNPAIRED = Mistake(
 PAIR_COUNT = Mistake("pair-count", "There are n / 2 pair means, so divide by the root of n / 2.")
 COVARIANCE = Mistake("covariance", "That is the covariance. Divide it by the variance.")
 COST_IGNORED = Mistake("cost-ignored", "A pair costs two evaluations: compare at equal cost.")
+UPSIDE_DOWN = Mistake("ratio-inverted", "That is upside down: the crude variance goes on top.")
 
 
 def _gain(f: Function) -> float:
@@ -53,6 +54,7 @@ def _antithetic_trials(vary: Variation) -> list[Trial]:
             means={MIRRORED_OUTPUT: 0.5, NOT_HALVED: 2 * mean},
             ratios={PAIR_COUNT: 0.5**0.5},
             naive=UNPAIRED,
+            overspending="A pair costs two evaluations, so n of them make n // 2 pairs.",
         )
 
     power, slope = vary(2, 1.7, 2.6), vary(1, 1.2, 2)
@@ -67,12 +69,35 @@ _RHO = 1 / _VRF - 1
 
 EXERCISE = Exercise(
     parts=(
-        Estimator("crude", 2, _crude_trials),
-        Number(
-            "rho", 2, _RHO, 0.006, {COVARIANCE: _RHO * moments(np.square)[1], MIRRORED_OUTPUT: -1}
+        Estimator(
+            "crude",
+            2,
+            _crude_trials,
+            advice="Draw uniform numbers on (0, 1), average f of them, and return that first.",
         ),
-        Number("vrf", 1, _VRF, wrong={COST_IGNORED: 2 * _VRF}),
-        Estimator("antithetic", 5, _antithetic_trials),
+        Number(
+            "rho",
+            2,
+            _RHO,
+            0.006,
+            {COVARIANCE: _RHO * moments(np.square)[1], MIRRORED_OUTPUT: -1},
+            advice="The covariance is the mean of the product less the product of the means. Mind "
+            "its sign, and divide it by the variance.",
+        ),
+        Number(
+            "vrf",
+            1,
+            _VRF,
+            wrong={COST_IGNORED: 2 * _VRF, UPSIDE_DOWN: 1 / _VRF},
+            advice="Find the variance of one pair mean in terms of rho, then that of the average "
+            "of n / 2 of them.",
+        ),
+        Estimator(
+            "antithetic",
+            5,
+            _antithetic_trials,
+            advice="Each term is the average of f(U) and f(1 - U), for the same U.",
+        ),
     ),
     questions=(
         Question("The crude estimator, its mean and its variance"),

@@ -32,6 +32,10 @@ TOO_WIDE = Mistake(
     "tolerance-missed",
     "The tolerance is missed. It bounds 1.96 standard errors, and the pilot must set the size.",
 )
+ENDS_SWAPPED = Mistake(
+    "ends-swapped", "The ends are swapped. The quantile of the lower tail is negative."
+)
+LEVEL_FIXED = Mistake("argument-ignored", "That is right for 95% only. Use the argument `level`.")
 
 
 def _interval_cases(vary: Variation) -> list[Case]:
@@ -45,6 +49,8 @@ def _interval_cases(vary: Variation) -> list[Case]:
             POPULATION_SD: mean + (exact - mean) * np.sqrt(1 - 1 / size),
             ONE_SIDED: mean + sides * error * stats.t.ppf(level, size - 1),
             NORMAL_QUANTILE: stats.norm.interval(level, mean, error),
+            ENDS_SWAPPED: exact[::-1],
+            LEVEL_FIXED: stats.t.interval(0.95, size - 1, mean, error),
         }
         cases.append(Case(f"{size} outputs, level = {level:g}", (y, level), exact, wrong, 1e-4))
     return cases
@@ -59,6 +65,7 @@ def _size_cases(vary: Variation) -> list[Case]:
             NOT_SQUARED: np.sqrt(n),
             FULL_WIDTH: 4 * n,
             ONE_SIDED: n * (stats.norm.ppf(level) * sd / widest) ** 2,
+            LEVEL_FIXED: (1.96 * sd / tolerance) ** 2,
         }
         label = f"sd = {sd:g}, tolerance = {tolerance:g}, level = {level:g}"
         cases.append(Case(label, (sd, tolerance, level), n, wrong, rtol=1e-3, atol=1))
@@ -92,6 +99,9 @@ def _tolerance_trials(vary: Variation) -> list[Trial]:
             bias=(-0.2 * aim**0.5, 0.2 * aim**0.5),  # for answers that reuse the pilot
             runs=runs,
             weak=TOO_WIDE,
+            overspending="That is far more than the tolerance needs. Size the run from the "
+            "standard deviation of the pilot, not its variance, and let the tolerance "
+            "bound half the interval's width.",
         )
 
     return [trial(vary(1, 1, 1.2), 0.2, 400), trial(vary(5, 4.5, 6), 0.4, 100)]
@@ -99,10 +109,32 @@ def _tolerance_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Formula("interval", 2, _interval_cases),
-        Formula("sample_size", 2, _size_cases),
-        Estimator("to_tolerance", 4, _tolerance_trials),
-        Formula("merge", 2, _merge_cases),
+        Formula(
+            "interval",
+            2,
+            _interval_cases,
+            advice="Return the mean less and plus t * s / sqrt(n), where t has n - 1 degrees of "
+            "freedom.",
+        ),
+        Formula(
+            "sample_size",
+            2,
+            _size_cases,
+            advice="Set the half-width, z * sd / sqrt(n), equal to the tolerance and solve for n.",
+        ),
+        Estimator(
+            "to_tolerance",
+            4,
+            _tolerance_trials,
+            advice="Return the mean of the second run first, and then its standard error.",
+        ),
+        Formula(
+            "merge",
+            2,
+            _merge_cases,
+            advice="Return (n, mean, m2). Weight each block's mean by its n, and measure both "
+            "blocks from that joint mean.",
+        ),
     ),
     questions=(
         Question("Why skewed outputs break the interval on one side"),

@@ -67,6 +67,7 @@ def _controlled_trials(vary: Variation) -> list[Trial]:
             gain=0.65 / (1 - explained),
             budget=n,
             bias=(-allowed, allowed),
+            overspending="One call of `simulate` gives y and c together, and a pilot counts too.",
             means={NOT_CENTRED: mean - beta / 2},
             gains={SIGN_FLIPPED: 1 / (1 + 3 * explained), SAMPLE_MEAN: 1.0},
             naive=CONTROL_IGNORED_IN_ERROR,
@@ -106,10 +107,34 @@ def _call_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Formula("slope", 2, _slope_cases),
-        Estimator("controlled", 4, _controlled_trials),
-        Estimator("call_price", 3, _call_trials),
-        Number("break_even", 1, 0.577, wrong={RHO_SQUARED: 0.333}),
+        Formula(
+            "slope",
+            2,
+            _slope_cases,
+            advice="The slope is one number: the covariance of Y and C over the variance of C. "
+            "np.cov returns a matrix, with the covariance at [0, 1].",
+        ),
+        Estimator(
+            "controlled",
+            4,
+            _controlled_trials,
+            advice="The correction, beta * (c - control_mean), must have mean 0.",
+        ),
+        Estimator(
+            "call_price",
+            3,
+            _call_trials,
+            advice="Compare your stock with the formula: is the vol**2 / 2 there, and the root of "
+            "the expiry? The control's mean must be that of the stock you simulate.",
+        ),
+        Number(
+            "break_even",
+            1,
+            0.577,
+            wrong={RHO_SQUARED: 0.333},
+            advice="Time is variance times cost. The control multiplies the first by 1 - rho**2 "
+            "and the second by 1.5.",
+        ),
     ),
     questions=(
         Question("The best coefficient, and the cost of the wrong sign"),

@@ -11,7 +11,9 @@ from vrlib.course.verdict import Mistake
 NEGATIVE_WAITS = Mistake("negative-wait", "A wait cannot be negative: the server just stands idle.")
 SERVICE_INCLUDED = Mistake("service-included", "The wait ends when service starts.")
 OUT_OF_STEP = Mistake(
-    "index-shifted", "The gap that shortens a customer's wait is the one *before* that customer."
+    "index-shifted",
+    "The gaps are one column out. gaps[:, k] is the time from customer k - 1 to customer k, "
+    "so it is the one that shortens the wait of customer k.",
 )
 REVERSED = Mistake("sign-flipped", "That is new minus old. The saving is old minus new.")
 UNPAIRED = Mistake(
@@ -31,6 +33,15 @@ RATE_AS_MEAN = Mistake(
     "rate-as-mean", "A rate is used as a mean. NumPy's `exponential` takes the mean, 1 / rate."
 )
 COVARIANCE_ONCE = Mistake("covariance-once", "The covariance enters the variance twice.")
+OWN_SERVICE = Mistake(
+    "index-shifted", "A customer waits for the service of the one before, not for their own."
+)
+FIRST_LEFT_OUT = Mistake("first-left-out", "The first customer's wait of 0 counts in the mean too.")
+CONTROL_FORMULA = Mistake(
+    "wrong-formula",
+    "That is the gain of a control, 1 / (1 - rho**2). Here no coefficient is fitted: expand the "
+    "variance of a plain difference.",
+)
 
 
 def _walk(gaps: np.ndarray, services: np.ndarray) -> np.ndarray:
@@ -59,6 +70,8 @@ def _wait_cases(vary: Variation) -> list[Case]:
         NEGATIVE_WAITS: _walk(gaps, services).mean(axis=1),
         SERVICE_INCLUDED: exact + services.mean(axis=1),
         OUT_OF_STEP: _above_lowest(_walk(np.roll(gaps, 1, axis=1), services)),
+        OWN_SERVICE: _above_lowest(_walk(gaps, np.roll(services, -1, axis=1))),
+        FIRST_LEFT_OUT: exact * 12 / 11,
     }
     return [Case("4 days of 12 customers", (gaps, services), exact, wrong)]
 
@@ -89,9 +102,28 @@ def _saving_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Formula("mean_wait", 3, _wait_cases),
-        Number("vrf", 1, 20, wrong={COVARIANCE_ONCE: 1.905}),
-        Estimator("saving", 6, _saving_trials),
+        Formula(
+            "mean_wait",
+            3,
+            _wait_cases,
+            advice="Apply your recursion to each customer in turn, then average along each row, to "
+            "leave one number for each day.",
+        ),
+        Number(
+            "vrf",
+            1,
+            20,
+            wrong={COVARIANCE_ONCE: 1.905, CONTROL_FORMULA: 10.26},
+            advice="Divide the variance of the difference at rho = 0 by its variance at rho = "
+            "0.95.",
+        ),
+        Estimator(
+            "saving",
+            6,
+            _saving_trials,
+            advice="Are the rates the right way up? A gap has mean 1 / arrival_rate, and a service "
+            "takes its work divided by the server's rate.",
+        ),
     ),
     questions=(
         Question("The recursion for the waits"),

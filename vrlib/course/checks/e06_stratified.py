@@ -20,7 +20,9 @@ POOLED_ERROR = Mistake(
     "Add up the variances of the strata's means.",
 )
 WEIGHT_NOT_SQUARED = Mistake(
-    "not-squared", "A stratum's probability multiplies its mean, so it enters the variance squared."
+    "not-squared",
+    "Add the variances of the strata's means, not their errors. A stratum's probability "
+    "multiplies its mean, so it enters that sum squared.",
 )
 PROPORTIONAL = Mistake(
     "proportional", "That is the gain of equal counts. Give more points to the noisier strata."
@@ -28,7 +30,9 @@ PROPORTIONAL = Mistake(
 WRONG_TOTAL = Mistake("over-budget", "The counts must be whole numbers that add up to exactly n.")
 EMPTY_STRATUM = Mistake("stratum-starved", "Every stratum needs 2 points to have a variance.")
 NOT_NEYMAN = Mistake(
-    "not-optimal", "Counts should follow the standard deviations themselves, not their squares."
+    "not-optimal",
+    "Make the counts proportional to the standard deviations themselves: not equal, and not "
+    "proportional to the variances.",
 )
 ONE_POWER = Mistake("not-squared", "The spread shrinks tenfold, and the variance is its square.")
 
@@ -97,16 +101,35 @@ def _adaptive_trials(vary: Variation) -> list[Trial]:
             runs=200,
             means={POOLED_MEAN: (2 * truth, 1.0)},
             gains={PROPORTIONAL: proportional},
+            overspending="The pilot counts too: allocate only what it leaves of n.",
         )
     ]
 
 
 EXERCISE = Exercise(
     parts=(
-        Number("vrf_line", 1, 100, wrong={ONE_POWER: 10}),
-        Estimator("stratified", 4, _stratified_trials),
-        Formula("neyman", 2, _neyman_cases),
-        Estimator("adaptive", 3, _adaptive_trials),
+        Number(
+            "vrf_line",
+            1,
+            100,
+            wrong={ONE_POWER: 10},
+            advice="Compare the variance of a uniform on one stratum with that on (0, 1). Both "
+            "methods use n points.",
+        ),
+        Estimator(
+            "stratified",
+            4,
+            _stratified_trials,
+            advice="The points of stratum h lie between h / H and (h + 1) / H, and each stratum's "
+            "mean has the weight 1 / H.",
+        ),
+        Formula("neyman", 2, _neyman_cases, advice="Return one count for each stratum."),
+        Estimator(
+            "adaptive",
+            3,
+            _adaptive_trials,
+            advice="Use the pilot only to choose the counts, and estimate from fresh points.",
+        ),
     ),
     questions=(
         Question("The variance of the stratified estimator"),

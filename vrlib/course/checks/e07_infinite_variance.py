@@ -1,6 +1,7 @@
 """A proposal whose tails are too light, and two repairs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
@@ -10,7 +11,7 @@ from vrlib.course.checks.quadrature import density, integral
 from vrlib.course.estimator import Estimator
 from vrlib.course.parts import Case, Formula, Number, Variation
 from vrlib.course.trial import Signature, Trial, integrand
-from vrlib.course.verdict import WEIGHT_FORGOTTEN, WEIGHT_INVERTED, Mistake
+from vrlib.course.verdict import WEIGHT_FORGOTTEN, WEIGHT_TOO_LARGE, Mistake
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -31,9 +32,20 @@ OVERFLOW = Mistake(
 )
 AS_SHARE = Mistake("share-returned", "That is the effective size divided by the number of draws.")
 IDEAL_SCALE = Mistake(
-    "integrand-ignored", "That is where the weights alone have finite variance. The bump helps."
+    "integrand-ignored",
+    "That is the best scale, and also where the weights alone have finite variance. The bump "
+    "lets the terms keep theirs down to a smaller one.",
 )
 AS_VARIANCE = Mistake("variance-returned", "That is the proposal's variance, not its scale.")
+SCALE_MULTIPLIED = Mistake(
+    "jacobian-inverted",
+    "Stretching a variable lowers its density: divide that of T by the scale, do not multiply.",
+)
+ONE_COIN = Mistake(
+    "weak",
+    "Its runs differ far more than they should. Does one coin choose the component for the "
+    "whole run? Toss one for each draw.",
+)
 
 
 def _size_cases(vary: Variation) -> list[Case]:
@@ -63,7 +75,7 @@ def _trial(
     unweighted = moment(1, q, np.ones_like)
     means: dict[Mistake, Signature] = {
         WEIGHT_FORGOTTEN: unweighted,
-        WEIGHT_INVERTED: (1.5 * unweighted, np.inf),
+        WEIGHT_TOO_LARGE: (1.5 * unweighted, np.inf),
         **{mistake: moment(1, q, weight) for mistake, weight in wrong.items()},
     }
     return Trial(
@@ -86,22 +98,50 @@ def _defensive_trials(vary: Variation) -> list[Trial]:
         return share * density(x) + (1 - share) * density(x, shift, scale)
 
     wrong: dict[Mistake, Function] = {WRONG_DENSITY: lambda x: density(x) / mixture(x, 1 - alpha)}
-    return [_trial(2 * shift, (shift, scale, alpha), mixture, wrong)]
+    trial = _trial(2 * shift, (shift, scale, alpha), mixture, wrong)
+    return [replace(trial, gains={ONE_COIN: (0.01, 0.3)})]
 
 
 def _student_trials(vary: Variation) -> list[Trial]:
     shift, scale = vary(1.5, 1.3, 1.6), vary(0.25, 0.22, 0.3)
     q = stats.t(3, shift, scale).pdf
-    wrong: dict[Mistake, Function] = {SCALE_FORGOTTEN: lambda x: density(x) / q(x) / scale}
+    wrong: dict[Mistake, Function] = {
+        SCALE_FORGOTTEN: lambda x: density(x) / q(x) / scale,
+        SCALE_MULTIPLIED: lambda x: density(x) / q(x) / scale**2,
+    }
     return [_trial(2 * shift, (shift, scale), q, wrong)]
 
 
 EXERCISE = Exercise(
     parts=(
-        Number("critical_scale", 1, 0.5, wrong={IDEAL_SCALE: 0.707, AS_VARIANCE: 0.25}),
-        Formula("effective_size", 2, _size_cases),
-        Estimator("defensive", 4, _defensive_trials),
-        Estimator("heavy_tailed", 3, _student_trials),
+        Number(
+            "critical_scale",
+            1,
+            0.5,
+            wrong={IDEAL_SCALE: 0.707, AS_VARIANCE: 0.25},
+            advice="The second moment is finite only while the coefficient of (x - 1.5)**2 in its "
+            "exponent is negative.",
+        ),
+        Formula(
+            "effective_size",
+            2,
+            _size_cases,
+            advice="The argument holds logarithms. Subtract the largest, take `exp`, and only then "
+            "apply the formula.",
+        ),
+        Estimator(
+            "defensive",
+            4,
+            _defensive_trials,
+            advice="Each draw is one component or the other, not a blend of the two, and it is "
+            "N(0, 1) with probability alpha.",
+        ),
+        Estimator(
+            "heavy_tailed",
+            3,
+            _student_trials,
+            advice="Take Student's density at T itself, but f and p at shift + scale * T.",
+        ),
     ),
     questions=(
         Question("The scale below which the variance is infinite"),

@@ -12,8 +12,9 @@ from vrlib.course.verdict import Mistake
 
 NOT_BROWNIAN = Mistake(
     "wrong-covariance",
-    "The paths are not Brownian. A midpoint has variance (right - left) / 4 about the average of "
-    "its two neighbours, and the end has variance 1.",
+    "The paths are not Brownian. The end has variance 1. About the average of its two "
+    "neighbours, a midpoint has a variance of a quarter of the time between them: a span of k "
+    "steps lasts k / d, and z is multiplied by the root of the variance.",
 )
 STEP_BY_STEP = Mistake(
     "no-bridge", "The paths are Brownian, but column 0 alone must decide where they end."
@@ -37,6 +38,14 @@ ROOT_FORGOTTEN = Mistake(
     "root-n-forgotten", "That is the spread of one replicate. Divide by the root of their number."
 )
 OFF_BY_ONE = Mistake("index-shifted", "The sequence starts at index 0, with the point 0.")
+START_KEPT = Mistake(
+    "index-shifted", "Every path begins with 0. Leave out time 0, and keep time 1."
+)
+INPUT_UNUSED = Mistake(
+    "input-unused",
+    "A column of z has no effect. Column 0 sets the end, and every midpoint needs a new column "
+    "of its own.",
+)
 
 
 def _radical_cases(vary: Variation) -> list[Case]:
@@ -57,6 +66,10 @@ def _bridge_cases(vary: Variation) -> list[Case]:
 
         def test(paths: np.ndarray) -> Mistake | None:
             effect = z.T @ paths  # row k is what column k of z adds to a path
+            if np.allclose(effect[:, 0], 0):
+                return START_KEPT
+            if np.isclose(effect, 0).all(axis=1).any():
+                return INPUT_UNUSED
             if not np.allclose(effect.T @ effect, np.minimum.outer(times, times)):
                 return NOT_BROWNIAN
             if not np.allclose(effect[1:, -1], 0):
@@ -95,9 +108,27 @@ def _qmc_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Formula("radical_inverse", 2, _radical_cases),
-        Formula("bridge", 3, _bridge_cases),
-        Estimator("qmc_mean", 5, _qmc_trials),
+        Formula(
+            "radical_inverse",
+            2,
+            _radical_cases,
+            advice="The last digit of the index is worth 1 / base, the one before it 1 / base**2, "
+            "and so on.",
+        ),
+        Formula(
+            "bridge",
+            3,
+            _bridge_cases,
+            advice="Return a row for each path and a column for each of the times 1 / d, ..., 1, "
+            "without time 0.",
+        ),
+        Estimator(
+            "qmc_mean",
+            5,
+            _qmc_trials,
+            advice="The points are uniform. Turn them into normals, and those into paths with "
+            "`bridge`, before you call `payoff`.",
+        ),
     ),
     questions=(
         Question("Why late coordinates are poor"),

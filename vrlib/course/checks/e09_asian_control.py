@@ -32,6 +32,11 @@ WEAK_CONTROL = Mistake(
     "That is the gain from a control such as the average itself or the European call. Use the "
     "payoff of the geometric call on the same path.",
 )
+OTHER_PATHS = Mistake(
+    "no-gain",
+    "It is correct, but no better than crude simulation. Take both averages from the same "
+    "paths, and centre the control on its exact price, not on its sample mean.",
+)
 
 
 def arithmetic_moments(
@@ -110,6 +115,11 @@ def _trials(vary: Variation, controlled: bool) -> list[Trial]:
     else:
         means[SPOT_INCLUDED] = discount * with_spot * fixings / (fixings + 1)
         means[NO_ITO_TERM] = discount * arithmetic_moments(strike, rate, vol, expiry, fixings)[0]
+    gains: dict[Mistake, Signature] = {
+        SIGN_FLIPPED: 0.25,
+        OTHER_PATHS: 1.0,
+        WEAK_CONTROL: (2.0, 30.0),
+    }
     allowed = 0.01 * np.sqrt(crude)  # from fitting beta on the same paths
     return [
         Trial(
@@ -122,7 +132,7 @@ def _trials(vary: Variation, controlled: bool) -> list[Trial]:
             bias=(-allowed, allowed),
             runs=250,
             means=means,
-            gains={SIGN_FLIPPED: 0.25, WEAK_CONTROL: (2.0, 30.0)},
+            gains=gains if controlled else {},
             naive=CONTROL_IGNORED_IN_ERROR if controlled else None,
         )
     ]
@@ -130,9 +140,27 @@ def _trials(vary: Variation, controlled: bool) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Estimator("asian_crude", 2, lambda vary: _trials(vary, controlled=False)),
-        Formula("geometric_price", 3, _geometric_cases),
-        Estimator("asian_controlled", 5, lambda vary: _trials(vary, controlled=True)),
+        Estimator(
+            "asian_crude",
+            2,
+            lambda vary: _trials(vary, controlled=False),
+            advice="Look at `log_prices` first. A step's standard deviation is vol * sqrt(dt), and "
+            "the steps add up along each row.",
+        ),
+        Formula(
+            "geometric_price",
+            3,
+            _geometric_cases,
+            advice="Is b a standard deviation, not a variance? The fixings share their early "
+            "increments, so they are not independent.",
+        ),
+        Estimator(
+            "asian_controlled",
+            5,
+            lambda vary: _trials(vary, controlled=True),
+            advice="Get the two checks above to pass first. Then see that the mean of your control "
+            "is near `geometric_price`.",
+        ),
     ),
     questions=(
         Question("The law of the geometric average"),

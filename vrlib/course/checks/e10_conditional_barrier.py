@@ -131,9 +131,27 @@ def _conditional_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Estimator("discrete_price", 3, _discrete_trials),
-        Formula("survival", 2, _survival_cases),
-        Estimator("conditional_price", 5, _conditional_trials),
+        Estimator(
+            "discrete_price",
+            3,
+            _discrete_trials,
+            advice="A path survives if every price on it is above the barrier. One that dies pays "
+            "0, and still counts in the mean.",
+        ),
+        Formula(
+            "survival",
+            2,
+            _survival_cases,
+            advice="The heights are logarithms of price / barrier, and the whole of vol**2 * dt "
+            "divides their product.",
+        ),
+        Estimator(
+            "conditional_price",
+            5,
+            _conditional_trials,
+            advice="A step lasts expiry / steps, and a path's chance is the product of those of "
+            "all its steps.",
+        ),
     ),
     questions=(
         Question("The direction of the monitoring bias"),

@@ -43,6 +43,16 @@ HINDSIGHT = Mistake(
     "No rule can beat the true price, so this one sees the future. Price on fresh paths, not on "
     "those that the rule was fitted to.",
 )
+OVERWRITTEN = Mistake(
+    "exercised-late",
+    "An exercise on the first date is lost. The earliest one counts: loop backwards, and all "
+    "the way to column 0.",
+)
+ROWS_REVERSED = Mistake(
+    "rows-reversed",
+    "The rows are in reverse order. Row j belongs to column j of the paths, although it is "
+    "fitted from the last to the first.",
+)
 
 
 def exact_put(
@@ -72,6 +82,7 @@ def _follow_cases(vary: Variation) -> list[Case]:
         OUT_OF_THE_MONEY: paid * discount[date] * [1, 1, 1, 0, 1],
         NEGATIVE_PAYOFF: np.array([2, 2, 3, -3, 0]) * discount[[1, 2, 3, 1, 3]],
         LAST_CHANCE: np.array([4, 5, 3, 2, 0]) * discount[[3, 3, 3, 2, 3]],
+        OVERWRITTEN: np.array([3, 2, 3, 2, 0]) * discount[[2, 2, 3, 2, 3]],
     }
     return [Case("5 paths", (paths, rule, 10.0, rate, dt), paid * discount[date], wrong)]
 
@@ -94,9 +105,11 @@ def _fit_cases(vary: Variation) -> list[Case]:
             return NO_DISCOUNT
         if close(rule[:, ::-1], EIGHT_PATH_RULE):
             return POWERS_REVERSED
+        if close(rule[::-1], EIGHT_PATH_RULE):
+            return ROWS_REVERSED
         if close(rule[1], np.polyfit(paths[:, 1], last_cash, 2)):
             return ALL_PATHS
-        return Mistake("wrong-value", "Row j is the fit for date j + 1. Start with the last row.")
+        return Mistake("wrong-value", "")
 
     arguments = (unit * paths, 1.1 * unit, 0.06 / dt, dt)
     return [Case("the eight paths", arguments, EIGHT_PATH_RULE, test=test)]
@@ -132,9 +145,28 @@ def _price_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Formula("follow_rule", 3, _follow_cases),
-        Formula("fit_rule", 3, _fit_cases),
-        Estimator("bermudan_put", 4, _price_trials),
+        Formula(
+            "follow_rule",
+            3,
+            _follow_cases,
+            advice="Return one sum for each path. A payment in column j is discounted over the "
+            "time (j + 1) * dt.",
+        ),
+        Formula(
+            "fit_rule",
+            3,
+            _fit_cases,
+            advice="There is a row of three for each date but the last. Get the last row right "
+            "first: it regresses the final payoff, discounted by one step, on the price one "
+            "date earlier.",
+        ),
+        Estimator(
+            "bermudan_put",
+            4,
+            _price_trials,
+            advice="Get the two checks above to pass first, and give both functions the step "
+            "expiry / dates.",
+        ),
     ),
     questions=(
         Question("Why the best date on each path is not the price"),

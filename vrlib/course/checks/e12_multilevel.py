@@ -35,7 +35,9 @@ TARGET_MISSED = Mistake(
 )
 NOT_WHOLE = Mistake("not-whole", "Round each count up to a whole number, and to at least 2.")
 NOT_CHEAPEST = Mistake(
-    "not-optimal", "The target is met, but at too high a cost. Counts follow sqrt(variance / cost)."
+    "not-optimal",
+    "The target is met, but at too high a cost. Counts follow sqrt(variance / cost), and the "
+    "variances over the counts should add up to the whole of target**2.",
 )
 BIAS_IGNORED = Mistake("bias-ignored", "That counts the paths. Each also needs more steps.")
 
@@ -131,10 +133,29 @@ def _multilevel_trials(vary: Variation) -> list[Trial]:
 
 EXERCISE = Exercise(
     parts=(
-        Number("cost_exponent", 1, 3, wrong={BIAS_IGNORED: 2}),
-        Estimator("correction", 4, _correction_trials),
-        Formula("allocate", 2, _allocation_cases),
-        Estimator("multilevel", 3, _multilevel_trials),
+        Number(
+            "cost_exponent",
+            1,
+            3,
+            wrong={BIAS_IGNORED: 2},
+            advice="Multiply the steps that bring the bias down to epsilon by the paths that bring "
+            "the noise down to it. The minus sign is already in the question.",
+        ),
+        Estimator(
+            "correction",
+            4,
+            _correction_trials,
+            advice="A fine increment has the standard deviation sqrt(h), with h = 2**-level. "
+            "Subtract the coarse payoff from the fine one.",
+        ),
+        Formula("allocate", 2, _allocation_cases, advice="Return one count for each level."),
+        Estimator(
+            "multilevel",
+            3,
+            _multilevel_trials,
+            advice="Add the mean of level 0, which takes a single step, to the mean of every "
+            "correction.",
+        ),
     ),
     questions=(
         Question("The cost of a single level"),

@@ -7,13 +7,18 @@ from vrlib.course.checks.quadrature import call_moments
 from vrlib.course.estimator import Estimator
 from vrlib.course.parts import Variation
 from vrlib.course.trial import Counted, Trial, row_integrand
-from vrlib.course.verdict import WEIGHT_FORGOTTEN, WEIGHT_INVERTED, Mistake
+from vrlib.course.verdict import WEIGHT_FORGOTTEN, WEIGHT_TOO_LARGE, Mistake
 
 DIM = 8
 POOLED_ERROR = Mistake(
     "naive-error",
     "An error that large suggests std / sqrt(n) on points that are not independent, such as "
     "strata, pairs or Sobol' points. Take it from the units that are.",
+)
+WEIGHTS_NOT_APPLIED = Mistake(
+    "weight-forgotten",
+    "That is near the mean under the proposal. Multiply each term by its weight p / q, which is "
+    "the product of the weights of all its coordinates.",
 )
 
 
@@ -43,7 +48,10 @@ def _shifted_trials(vary: Variation) -> list[Trial]:
             gain=15,
             budget=n,
             runs=200,
-            means={WEIGHT_FORGOTTEN: (15 * mean, 60 * mean), WEIGHT_INVERTED: (100 * mean, np.inf)},
+            means={
+                WEIGHTS_NOT_APPLIED: (15 * mean, 60 * mean),
+                WEIGHT_TOO_LARGE: (100 * mean, np.inf),
+            },
         )
     ]
 
@@ -61,13 +69,29 @@ def _challenge_trials(vary: Variation) -> list[Trial]:
             budget=n,
             runs=100,
             means={WEIGHT_FORGOTTEN: (10 * mean, 100 * mean)},
+            overspending="Every pilot counts too, and so do both halves of a pair.",
             ratios={POOLED_ERROR: (1.5, 10.0)},
         )
     ]
 
 
 EXERCISE = Exercise(
-    parts=(Estimator("shifted", 2, _shifted_trials), Estimator("challenge", 8, _challenge_trials)),
+    parts=(
+        Estimator(
+            "shifted",
+            2,
+            _shifted_trials,
+            advice="The logarithm of the weight is the sum of those of the coordinates. Mind the "
+            "sign of each term.",
+        ),
+        Estimator(
+            "challenge",
+            8,
+            _challenge_trials,
+            advice="Use the pilots only to choose the design, and weight the final draws for the "
+            "shift that they were drawn with.",
+        ),
+    ),
     questions=(
         Question("What a pilot reveals"),
         Question("The design, and why it is unbiased and honest", 4),
