@@ -30,18 +30,24 @@ class Audit:
     ----------
     results : tuple of Result
         Every run.
-    truth, level : float
-        The exact value, and the level of the intervals.
-    bias, bias_stderr : float
-        The mean error, and the standard error of that mean.
+    truth : float
+        The exact value.
+    level : float
+        The confidence level of the intervals.
+    bias : float
+        The mean error.
+    bias_stderr : float
+        The standard error of that mean.
     coverage : float
         The share of intervals that held the truth.
     warned : float
         The share of runs that raised a `ReliabilityWarning`.
     silent_misses : float
         The share of runs that missed the truth and raised no warning.
-    true_error, reported_error : float
-        The root mean square of the actual errors, and of the reported standard errors.
+    true_error : float
+        The root mean square of the actual errors.
+    reported_error : float
+        The root mean square of the reported standard errors.
     error_ratio : float
         Reported over true error: 1 for an honest error bar, and below 1 for an overconfident one.
     vrf : float
@@ -108,19 +114,21 @@ def audit(
         A problem for `estimate`, or an estimator of your own: a function that takes a NumPy
         Generator and returns ``(value, stderr)`` or a `Result`.
     *techniques
+        The mix to audit on a problem. With none, the simulation is crude.
     truth : float
         The exact answer; the problem's own by default.
     n : int
         The evaluations in each run. For a function that returns a pair, it only scales the VRF.
     runs : int
-        With 1,000, coverage is known to 0.7 points, and the VRF to about 5%.
+        How many. With 1,000, coverage is known to 0.7 points, and the VRF to about 5%.
     rng : int, SeedSequence, Generator or None
+        The seed from which every run's own is made.
     level : float
-        Of the intervals.
+        The confidence level of the intervals.
     crude_variance : float, optional
         The variance of one crude evaluation. For a problem it is measured if not given.
     **options
-        Passed to `estimate`: `atol`, `rtol`, `max_n`.
+        Passed to `estimate`, such as `atol`, `rtol` and `max_n`.
 
     Returns
     -------

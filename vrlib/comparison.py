@@ -46,7 +46,9 @@ class Row:
 class Comparison(Mapping[str, Row]):
     """A table of methods, crude first, that maps each name to its row.
 
-    A row has the `result`, its `vrf`, its processor time in `seconds`, and its `efficiency`.
+    A row has the `result`, its processor time in `seconds`, and two gains. Its `vrf` is the crude
+    variance over its own, at equal evaluations, or NaN if no run could measure the first. Its
+    `efficiency` is the same ratio for variance × time. The table's `exact` is the truth, if known.
 
     Examples
     --------
@@ -115,9 +117,13 @@ def compare(
     Parameters
     ----------
     problem : Problem
+        What every method estimates.
     methods : mapping of name to technique, or to list of techniques
-    n, rng
-        As for `estimate`.
+        The rows of the table. One named "crude" is added.
+    n : int
+        The evaluations that each method may spend, pilots included.
+    rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
     truth : float, optional
         The exact value to show; the problem's own by default.
 

@@ -23,8 +23,10 @@ def difference(first: Problem, second: Problem, *, common: bool = True) -> Probl
 
     Parameters
     ----------
-    first, second : Problem
-        If one has more inputs, its last ones are its own.
+    first : Problem
+        The one to subtract from.
+    second : Problem
+        The one to subtract. If either has more inputs, its last ones are not shared.
     common : bool
         Share the random numbers. Pass False to see what sharing buys.
 
@@ -58,6 +60,13 @@ def ratio(numerator: Problem, denominator: Problem) -> Problem:
     The error bar comes from the delta method, and the bias is of order 1/n. As in `difference`,
     the inputs are normal scores. For two functions of the same inputs,
     ``Problem(f, inputs, denominator=g)`` says the same and keeps those inputs.
+
+    Parameters
+    ----------
+    numerator : Problem
+        The mean to divide.
+    denominator : Problem
+        The mean to divide by. Neither may itself have a denominator or a `log_weight`.
 
     Examples
     --------

@@ -77,7 +77,11 @@ class Result:
     method : str
         The techniques that were used.
     diagnostics : Diagnostics
-        Coefficients, effective sample size and the like.
+        What else the run learned; a field that does not apply is None. `Control` fills in
+        `coefficients` and `correlation`. `Importance` fills in `ess` (the weights' effective sample
+        size), `tail_index` (above 0.5, the variance is infinite) and `shift` (a row for each part
+        of a mixture). Point sets give their number of `replicates`, and strata their `allocation`
+        of draws or pairs.
     warnings : tuple of str
         The text of each `ReliabilityWarning` that the run raised.
     bias : str or None

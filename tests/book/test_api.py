@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -54,3 +55,13 @@ def test_the_built_reference_shows_every_example(built_book):
     built = re.split(r'<dl class="py (?:class|function|exception|data)">', text)[1:]
     with_example = "".join(entry for entry in built if '<span class="gp">&gt;&gt;&gt;' in entry)
     assert [name for name in PUBLIC if f'id="{name}"' not in with_example] == []
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if callable(PUBLIC[name])])
+def test_each_argument_has_an_entry_and_words_of_its_own(name):
+    # Sphinx repeats a shared description for each argument, and garbles one for attributes.
+    lists = r"(?ms)^(?:Parameters|Attributes)\n-+\n(.*?)(?:\n\n|\Z)"
+    for section in re.findall(lists, inspect.getdoc(PUBLIC[name])):
+        for entry in re.split(r"\n(?=\S)", section):
+            heading, _, description = entry.partition("\n")
+            assert description and "," not in heading.split(" : ")[0], heading

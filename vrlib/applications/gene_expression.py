@@ -70,7 +70,9 @@ class Gene:
         Parameters
         ----------
         parameter : "production" or "decay"
+            The rate to vary.
         time : float
+            When the molecules are counted.
         step : float
             The two paths have the parameter half of this above its value, and half below.
         paths : "independent", "common" or "coupled"

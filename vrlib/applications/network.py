@@ -19,8 +19,9 @@ USUAL_LENGTHS = (1, 2, 3, 1, 2)
 def bridge_network(lengths: ArrayLike = USUAL_LENGTHS) -> Problem:
     """Return the problem of the mean shortest path across the bridge network.
 
-    The control "outer paths" is the shortest path that avoids the middle edge. The conditional
-    form integrates out the first edge.
+    The first two edges leave the start, the last two reach the end, and the third joins the two
+    routes in the middle. The control "outer paths" is the shortest path that avoids the middle
+    edge. The conditional form integrates out the first edge.
 
     Parameters
     ----------

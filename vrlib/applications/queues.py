@@ -25,9 +25,10 @@ class Queue:
 
     Parameters
     ----------
-    arrival, service : distribution
-        The SciPy laws of the gaps between arrivals, and of the service times. For a constant
-        c, use ``stats.rv_discrete(values=([c], [1]))``.
+    arrival : distribution
+        The SciPy law of the gaps between arrivals.
+    service : distribution
+        That of the service times. For a constant c, use ``stats.rv_discrete(values=([c], [1]))``.
 
     Attributes
     ----------

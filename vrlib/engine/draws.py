@@ -37,6 +37,12 @@ def draws(problem: Problem, *techniques: Technique, n: int | float, rng: Seed = 
 
     With `Antithetic`, each even row is followed by its mirror image.
 
+    Returns
+    -------
+    Draws
+        With three arrays, one draw to a row: `inputs`, before any transform of the problem's;
+        `log_weights`, which are 0 without `Importance`; and `group`, the stratum or replicate.
+
     Examples
     --------
     >>> from scipy import stats

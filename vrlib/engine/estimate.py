@@ -33,16 +33,22 @@ def estimate(
 ) -> Result:
     """Estimate a problem's mean, with an error bar.
 
+    Say how far to go with `n`, or with a tolerance: `atol` or `rtol`.
+
     Parameters
     ----------
     problem : Problem
+        The function and its inputs.
     *techniques
         Any valid mix, in any order. With none, the simulation is crude.
     n : int, optional
         The evaluations of the integrand to spend, pilots included. A technique that needs a round
         count rounds down. With a tolerance, it is the size of the first round.
-    atol, rtol : float, optional
-        Go on until half the 95% interval is at most `atol`, or at most `rtol` times the estimate.
+    atol : float, optional
+        Go on until half the 95% interval is at most this.
+    rtol : float, optional
+        Or until it is at most this share of the estimate. With both, the first one met ends the
+        run.
     max_n : int, optional
         The budget of a run to a tolerance, 1e8 by default. A run that meets it returns what it
         has, with ``converged=False`` and a warning.
@@ -51,7 +57,7 @@ def estimate(
     workers : int
         The number of threads.
     executor : concurrent.futures.Executor, optional
-        Run the blocks on this instead. A process pool needs functions that can be pickled.
+        Run on this instead of on `workers`. A process pool needs functions that can be pickled.
     progress : bool
         Show a progress bar, in a terminal or a notebook.
 

@@ -37,12 +37,15 @@ def quantile(
     Parameters
     ----------
     problem : Problem
+        Its integrand is the outcome, such as a loss.
     level : float
         Between 0 and 1: 0.5 for the median, 0.99 for a 99% value at risk.
     *techniques
         Any but `Conditional` and `Auto`, which keep the mean and may change the distribution.
-    n, rng
-        As for `estimate`.
+    n : int
+        The evaluations to spend, pilots included.
+    rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
 
     Examples
     --------

@@ -36,7 +36,9 @@ def upper_bound(option: Bermudan, market: BlackScholes, *, knots: int = 64) -> P
     Parameters
     ----------
     option : Bermudan
+        An `American` is refused, since a bound on some dates would not hold for it.
     market : BlackScholes
+        With one asset.
     knots : int
         The knots of the approximate value on each date. More give a tighter bound, at a cost in
         proportion.

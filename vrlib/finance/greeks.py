@@ -42,12 +42,16 @@ def greek(
     ----------
     name : "delta", "gamma" or "vega"
         Vega is per unit of volatility; under Heston, of √v0.
-    product, market
+    product : product
+        The contract, such as a `European` or an `Asian`.
+    market : BlackScholes or Heston
+        The model of the prices.
     method : "bump", "pathwise" or "likelihood ratio"
-        A central difference suits any product and market, and has a bias of order bump². One
-        evaluation runs its two or three prices. The other two have no bias, and need
-        `BlackScholes`. The pathwise method needs a payoff with no jump, and its gamma is the
-        likelihood-ratio derivative of its delta.
+        A bump is a central difference. It suits any product and market, and has a bias of order
+        bump². One evaluation runs its two or three prices. The other two have no bias, and need
+        `BlackScholes`. The pathwise method takes a `European`, `Straddle`, `Butterfly`, `Asian` or
+        `Basket`, and its gamma is the likelihood-ratio derivative of its delta. The likelihood
+        ratio refuses a continuous barrier, and a date at time 0.
     bump : float
         The step each way, as a fraction of the spot or of the volatility: 0.01 by default.
     common : bool

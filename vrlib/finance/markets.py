@@ -46,9 +46,11 @@ class BlackScholes(Market):
     spot : float or sequence of float
         Today's price of each asset.
     rate : float
-        The interest rate, which may be negative.
-    vol, dividend : float or sequence of float
-        The volatility (0.2 for 20%) and the dividend yield. One number serves for every asset.
+        The interest rate per year, continuously compounded. It may be negative.
+    vol : float or sequence of float
+        The annual volatility: 0.2 for 20%. One number serves for every asset.
+    dividend : float or sequence of float
+        The continuous dividend yield per year. One number serves for every asset.
     correlation : float or matrix, optional
         Between the assets' Brownian motions; one number serves for every pair. It may be
         singular. By default the assets are independent.
@@ -123,16 +125,22 @@ class Heston(Market):
 
     Parameters
     ----------
-    spot, rate, dividend : float
-        As for `BlackScholes`.
-    v0, theta : float
-        The variance today and in the long run: 0.04 for a volatility of 20%.
+    spot : float
+        Today's price.
+    rate : float
+        The interest rate per year, continuously compounded.
+    v0 : float
+        The variance today: 0.04 for a volatility of 20%.
     kappa : float
         The speed at which the variance returns to `theta`.
+    theta : float
+        The variance in the long run.
     xi : float
         The volatility of the variance.
     rho : float
         The correlation between the noise of the price and that of the variance.
+    dividend : float
+        The continuous dividend yield per year.
 
     Examples
     --------

@@ -26,7 +26,10 @@ class Paths:
     ----------
     times : array of shape (m,)
         The product's dates, and any steps between them.
-    prices, log_prices : arrays of shape (n, m)
+    prices : array of shape (n, m)
+        The price at each of those times, undiscounted.
+    log_prices : array of shape (n, m)
+        Their natural logarithms.
     final : array of shape (n,)
         The last of the prices.
     variance : array of shape (n, m), or None

@@ -47,7 +47,10 @@ def problem(
 
     Parameters
     ----------
-    product, market
+    product : product
+        The contract, such as a `European` or an `Asian`.
+    market : BlackScholes or Heston
+        The model of the prices.
     steps : int, optional
         No time step is longer than the last date over `steps`. Black-Scholes is exact on the
         product's own dates, so by default it takes no others. Heston takes 32 a year, and at least
@@ -116,17 +119,28 @@ def price(
 ) -> Result:
     """Estimate a product's price, with an error bar.
 
+    The price is today's, so it is discounted. Give `n`, or a tolerance `atol` or `rtol`. Those,
+    `max_n`, `rng`, `workers`, `executor` and any other `options` are as for `estimate`.
+
     Parameters
     ----------
-    product, market
-    *techniques, n, atol, rtol, max_n, rng, workers, executor, **options
-        As for `estimate`.
+    product : product
+        The contract, such as a `European` or an `Asian`.
+    market : BlackScholes or Heston
+        The model of the prices.
+    *techniques
+        Any valid mix, such as ``vr.Auto()``. With none, the simulation is crude.
     steps : int, optional
         As for `problem`.
     training : int, optional
         For early exercise, the paths on which the rule is fitted. They are a pilot: they come from
         their own stream of `rng`, and count in `n`, `max_n` and ``result.n``. By default they are
         an eighth of `n` (a quarter under Heston), and at most 32,768.
+
+    Returns
+    -------
+    Result
+        Its `bias` names any error that the error bar leaves out, such as that of a time step.
 
     Examples
     --------

@@ -72,7 +72,7 @@ def chain_mean(
     controls : array_like of the same shape, or with one more axis for several, optional
         Quantities whose mean is zero, such as `score_controls`. They are fitted by least squares.
     batches : int
-        Rounded up to a multiple of the number of chains.
+        How many to cut the draws into, rounded up to a multiple of the number of chains.
 
     Returns
     -------
@@ -154,8 +154,10 @@ def score_controls(draws: ArrayLike, scores: ArrayLike, *, degree: int = 1) -> A
 
     Parameters
     ----------
-    draws, scores : array_like of shape (steps, d) or (chains, steps, d)
-        The states, and ∇ln p at each. The normalising constant plays no part.
+    draws : array_like of shape (steps, d) or (chains, steps, d)
+        The states.
+    scores : array_like of the same shape
+        ∇ln p at each. The normalising constant plays no part.
     degree : 1 or 2
         Of g. The first gives the d scores themselves, and the second d(d + 1)/2 more.
 

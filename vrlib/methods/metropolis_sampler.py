@@ -71,6 +71,7 @@ def metropolis(
     warmup : int, optional
         The steps to take first and discard; a fifth of `steps` by default.
     rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
 
     Returns
     -------

@@ -49,9 +49,13 @@ class MultilevelResult(Result):
     levels : tuple
         Each has `n`, the `cost` of a sample, the `mean`, `variance` and `kurtosis` of its
         correction, and `fine_mean`, `fine_variance`, `coarse_mean` and `coarse_variance`.
-    alpha, beta, gamma : float
-        The fitted rates: per level, the mean correction shrinks by 2^α, its variance by 2^β, and
-        the cost grows by 2^γ. One that the run cannot show is NaN.
+    alpha : float
+        The mean correction shrinks by 2^α a level. This and the next two are fitted, and one that
+        the run cannot show is NaN.
+    beta : float
+        The variance of a correction shrinks by 2^β a level.
+    gamma : float
+        The cost of a sample grows by 2^γ a level.
 
     Examples
     --------
@@ -111,18 +115,24 @@ def multilevel(
         ``sampler(level, n, rng)`` returns two arrays of n values, ``(fine, coarse)``: the output
         on that level and on the one below, from the same random numbers. On level 0, `coarse` is
         ignored. `euler` and `milstein` make such samplers.
-    atol, rtol : float
-        Go on until the estimated bias plus half the 95% interval is at most `atol`, or at most
-        `rtol` times the estimate. The bias may take a tenth of it.
+    atol : float, optional
+        Go on until the estimated bias plus half the 95% interval is at most this. The bias may take
+        a tenth of it.
+    rtol : float, optional
+        The same, as a share of the estimate. Give one or both; the first one met ends the run.
     cost : callable, optional
         The cost of one sample on a level; ``2**level`` by default.
     alpha : float, optional
         The bias falls by 2^alpha a level. By default the rate is fitted, and trusted up to 1.
     first_n : int
         The samples with which the first three levels start. Later ones start with a fifth as many.
-    max_level, max_cost : optional
-        A run that meets either returns what it has, with ``converged=False`` and a warning.
+    max_level : int
+        The finest level allowed, counted from 0.
+    max_cost : float
+        The budget, in the units of `cost`. A run that meets either limit returns what it has, with
+        ``converged=False`` and a warning.
     rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
 
     Returns
     -------

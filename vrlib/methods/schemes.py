@@ -21,14 +21,17 @@ def euler(
 ) -> LevelSampler:
     """Return a sampler for `multilevel` that steps by X + a h + b ΔW.
 
-    For a Lipschitz payoff, the variance of a correction halves from each level to the next.
+    Level l takes 2^l equal steps h. For a Lipschitz payoff, the variance of a correction halves
+    from each level to the next.
 
     Parameters
     ----------
     payoff : callable
         The function of the final state whose mean is wanted.
-    drift, diffusion : callable
-        The a and b of dX = a(X) dt + b(X) dW, for a scalar X. Each takes an array of states.
+    drift : callable
+        The a of dX = a(X) dt + b(X) dW, for a scalar X. It takes an array of states.
+    diffusion : callable
+        The b, likewise.
     start : float
         The state at time 0.
     time : float

@@ -35,6 +35,7 @@ class SubsetResult(Result):
     Attributes
     ----------
     thresholds : tuple of float
+        The rising thresholds of the levels.
     fractions : tuple of float
         The share of each level's points above its threshold. Their product is the estimate.
     families : float
@@ -76,6 +77,7 @@ def subset_simulation(
     problem : Problem
         Its integrand is the response, such as load over resistance, and not the event itself.
     threshold : float
+        The event is that the response is above this.
     per_level : int
         The points on each level. A chance of 1e-6 takes six or seven levels.
     fraction : float
@@ -83,6 +85,7 @@ def subset_simulation(
     max_levels : int
         A run that gets no further returns 0, with ``converged=False`` and a warning.
     rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
 
     Returns
     -------

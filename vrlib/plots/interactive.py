@@ -54,6 +54,7 @@ def slider(
     draw : callable
         ``draw(figure, value)`` draws on an empty figure, and returns the frame's caption.
     values : iterable
+        The slider's positions, in order.
     label : str
         What the slider changes.
     start : int

@@ -30,11 +30,16 @@ def convergence(
 
     Parameters
     ----------
-    problem, methods, rng
-        As for `vrlib.compare`. The problem's exact value, if it has one, is a dashed line.
+    problem : Problem
+        Its exact value, if it has one, is a dashed line.
+    methods : mapping of name to technique, or to list of techniques
+        As for `vrlib.compare`, which adds crude simulation.
     sizes : sequence of int
         The values of n.
+    rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
     ax : Axes, optional
+        Where to draw; a new figure by default. It is returned.
 
     Examples
     --------

@@ -34,7 +34,9 @@ def points(
     coordinates : pair of int
         The two coordinates to show, counted from 0.
     rng : int, SeedSequence, Generator or None
+        The seed; None takes a fresh one.
     ax : Axes, optional
+        Where to draw; a new figure by default. It is returned.
 
     Examples
     --------
@@ -76,7 +78,8 @@ def weights(
     """Draw a histogram of the importance weights, on logarithmic axes.
 
     A sharp right edge means bounded weights. A long straggle there is a sign of a proposal whose
-    tails are too light.
+    tails are too light. `problem`, `techniques`, `n` and `rng` are as for `vrlib.estimate`, and
+    the mix must hold an `Importance`. It draws on `ax`, or on a new figure, and returns the axes.
 
     Examples
     --------

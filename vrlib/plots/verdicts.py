@@ -18,9 +18,11 @@ def bars(table: Comparison, *, show: str = "vrf", ax: Axes | None = None) -> Axe
     Parameters
     ----------
     table : Comparison
+        What `vrlib.compare` returned.
     show : "vrf" or "efficiency"
         Efficiency depends on the clock, so it differs from run to run.
     ax : Axes, optional
+        Where to draw; a new figure by default. It is returned.
 
     Examples
     --------
@@ -61,6 +63,15 @@ def bars(table: Comparison, *, show: str = "vrf", ax: Axes | None = None) -> Axe
 
 def coverage(report: Audit, *, first: int = 100, ax: Axes | None = None) -> Axes:
     """Draw the first intervals of an audit against the truth. Those that miss are red.
+
+    Parameters
+    ----------
+    report : Audit
+        What `vrlib.audit` returned.
+    first : int
+        How many of its runs to show.
+    ax : Axes, optional
+        Where to draw; a new figure by default. It is returned.
 
     Examples
     --------

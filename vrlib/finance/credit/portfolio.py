@@ -28,7 +28,8 @@ class CreditPortfolio:
     probabilities : float or sequence of float
         Each obligor's chance of default.
     exposures : float or sequence of float
-        What each default loses, net of recovery. One of these two must be a list.
+        What each default loses, net of recovery. Here and in `probabilities`, one number serves
+        for every obligor, so give at least one list to say how many there are.
     correlation : float, optional
         Between any two obligors' latent variables, through one common factor. 0 by default.
     loadings : array_like, optional

@@ -29,7 +29,10 @@ def closed_form(product: Product, market: Market, greek: str | None = None) -> f
 
     Parameters
     ----------
-    product, market
+    product : product
+        The contract, such as a `European` or an `Asian`.
+    market : BlackScholes or Heston
+        The model of the prices.
     greek : "delta", "gamma", "vega", "theta" or "rho", optional
         Return this derivative instead, for a payoff on the final price under Black-Scholes. Vega
         and rho are per unit, not per percentage point, and theta is per year.

@@ -46,11 +46,16 @@ class Asian(Average):
 
     Parameters
     ----------
-    kind, strike, expiry
-        As for `European`.
+    kind : "call" or "put"
+        A call gains as the price rises, and a put as it falls.
+    strike : float
+        What the average is compared with.
+    expiry : float
+        In years.
     fixings : int or sequence of float
         A count m means the times expiry/m, ..., expiry. A list may hold 0, which is today's spot.
     average : "arithmetic" or "geometric"
+        Only the geometric one has a closed form.
 
     Examples
     --------
@@ -84,8 +89,12 @@ class Basket(Average):
 
     Parameters
     ----------
-    kind, strike, expiry
-        As for `European`.
+    kind : "call" or "put"
+        A call gains as the price rises, and a put as it falls.
+    strike : float
+        What the basket is compared with.
+    expiry : float
+        In years.
     weights : sequence of float, optional
         The units held of each asset, 1/assets by default. They need not add up to 1, and negative
         ones make a spread.

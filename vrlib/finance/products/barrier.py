@@ -22,10 +22,16 @@ class Barrier(Option):
 
     Parameters
     ----------
-    kind, strike, expiry
-        As for `European`.
+    kind : "call" or "put"
+        A call gains as the price rises, and a put as it falls.
+    strike : float
+        The price at which the holder may buy or sell.
+    expiry : float
+        In years.
     barrier : float
+        The price level that knocks the option out or in.
     knock : "down-and-out", "down-and-in", "up-and-out" or "up-and-in"
+        Which way the price must go to touch the barrier, and what a touch does.
     monitoring : "continuous", int or sequence of float
         When the barrier is checked: always, on a count of equally spaced dates, or at these times.
 

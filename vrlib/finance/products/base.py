@@ -64,6 +64,7 @@ class PathPayoff(Product):
         Takes the prices on the dates, of shape ``(n, dates)``, or ``(n, dates, assets)`` in a
         market of several assets. Returns the n payoffs, undiscounted.
     expiry : float
+        In years.
     dates : int or sequence of float
         A count of equally spaced dates that end at expiry, or the times themselves.
 

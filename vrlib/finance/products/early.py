@@ -26,8 +26,12 @@ class Bermudan(EarlyExercise):
 
     Parameters
     ----------
-    kind, strike, expiry
-        As for `European`.
+    kind : "call" or "put"
+        A call gains as the price rises, and a put as it falls.
+    strike : float
+        The price at which the holder may buy or sell.
+    expiry : float
+        In years.
     dates : int or sequence of float
         A count m means the times expiry/m, ..., expiry. The expiry is always one of the dates.
 

@@ -36,7 +36,9 @@ class European(Option, Terminal):
     Parameters
     ----------
     kind : "call" or "put"
+        A call gains as the price rises, and a put as it falls.
     strike : float
+        The price at which the holder may buy or sell.
     expiry : float
         In years.
 
@@ -84,7 +86,10 @@ class Straddle(Terminal):
 
     Parameters
     ----------
-    strike, expiry : float
+    strike : float
+        That of both the call and the put.
+    expiry : float
+        In years.
 
     Examples
     --------
@@ -115,6 +120,7 @@ class Butterfly(Terminal):
     strikes : three floats
         Low, middle and high. They need not be equally spaced.
     expiry : float
+        In years.
 
     Examples
     --------

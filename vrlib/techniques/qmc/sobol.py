@@ -15,8 +15,8 @@ class Sobol(DigitalNet):
     ----------
     replicates : int, optional
         Each replicate has a power of two of points. By default there are 32 when `n` is a power
-        of two, and otherwise from 27 to 56, so that little of `n` goes unspent. Fewer replicates
-        give a smaller error and a less certain error bar.
+        of two, and otherwise from 27 to 56, so that little of `n` goes unspent. Fitted controls
+        may raise that. Fewer replicates give a smaller error and a less certain error bar.
 
     Examples
     --------
