@@ -32,6 +32,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     offline_site: book/_tools
+    typesetting: book/_tools
   config:
     html_static_path: [book/_static]
     html_css_files: [book.css]
@@ -43,7 +44,7 @@ sphinx:
     exercise_style: solution_follow_exercise
     nb_merge_streams: true
     bibtex_reference_style: author_year
-    bibtex_default_style: plain
+    bibtex_default_style: initials
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true

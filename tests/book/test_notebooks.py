@@ -4,6 +4,7 @@ import ast
 import re
 import shutil
 import subprocess
+import symtable
 import sys
 from pathlib import Path
 
@@ -164,3 +165,46 @@ def test_every_page_is_in_the_contents_once():
     assert sorted(listed(contents)) == sorted(
         page.relative_to(ROOT).with_suffix("").as_posix() for page in pages
     )
+
+
+def names_from_folded_cells(notebook):
+    """The names that a visible cell takes from one that the page keeps folded."""
+
+    def globals_read(table):
+        symbols = table.get_symbols()
+        yield from (s.get_name() for s in symbols if s.is_global() and s.is_referenced())
+        for inner in table.get_children():
+            yield from globals_read(inner)
+
+    folded, found = set(), set()
+    for cell in code_cells(notebook):
+        table = symtable.symtable(cell.source, "cell", "exec")
+        made = {s.get_name() for s in table.get_symbols() if s.is_assigned() or s.is_imported()}
+        if {"hide-cell", "hide-input"} & set(cell.metadata.get("tags", [])):
+            folded |= made
+        else:
+            folded -= made
+            found |= folded & set(globals_read(table))
+    return found
+
+
+@each(BOOK)
+def test_visible_code_needs_nothing_that_is_folded_away(path):
+    assert names_from_folded_cells(read(path)) == set()
+
+
+def test_a_name_from_a_folded_cell_is_noticed():
+    cells = [
+        nbformat.v4.new_code_cell("a = b = 1", metadata={"tags": ["hide-cell"]}),
+        nbformat.v4.new_code_cell("b = 2\nprint([a + b for _ in range(2)])"),
+    ]
+    assert names_from_folded_cells(nbformat.v4.new_notebook(cells=cells)) == {"a"}
+
+
+def test_a_chapter_links_to_every_term_of_the_glossary():
+    glossary = (ROOT / "book/appendix/glossary.md").read_text(encoding="utf-8")
+    terms = set(re.findall(r"(?m)^(\w.*)\n  ", glossary))
+    prose = " ".join(cell.source for path in CHAPTERS for cell in read(path).cells)
+    linked = re.findall(r"\{term\}`(?:[^`<]*<)?([^`>]*)>?`", prose)
+    assert "antithetic pair" in terms
+    assert terms - {" ".join(term.split()) for term in linked} == set()

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import re
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -151,3 +152,28 @@ def test_a_quiz_and_a_solution_keep_their_answers_until_asked(visit, site):
     solution.locator(".admonition-title button").click()
     page.wait_for_function("working => working.offsetHeight > 20", arg=working.element_handle())
     assert page.evaluate(INSPECT) + faults == []
+
+
+def test_a_laptop_shows_whole_lines_of_code_and_no_stranded_comma(visit, site):
+    page, faults = visit(site, CHAPTER, width=1280, theme="light")
+    assert page.evaluate(INSPECT) + faults == []
+    room = page.locator(".cell_input pre").first.evaluate(
+        """code => {
+            code.innerHTML = `<span>${"x ".repeat(43)}xx</span>`;
+            return code.firstChild.getClientRects().length;
+        }"""
+    )
+    assert room == 1
+    after_formulas = page.locator("article span.math").evaluate_all(
+        """formulas => formulas.filter(f => /^[.,;:]/.test(f.nextSibling?.textContent))
+            .map(f => getComputedStyle(f.parentElement).whiteSpace)"""
+    )
+    assert set(after_formulas) == {"nowrap"}
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_the_cheat_sheet_prints_on_one_page(visit, site, paper):
+    page, _ = visit(site, "book/appendix/cheat_sheet.html", width=1280, theme="light")
+    page.evaluate("async () => await MathJax.startup.promise")
+    margin = dict.fromkeys(("top", "right", "bottom", "left"), "1cm")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper, margin=margin))) == 1
