@@ -7,7 +7,7 @@ export OPENBLAS_NUM_THREADS := 1
 # Notebook kernels start whichever python comes first on the path.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lab notebooks lint audit bench clean
+.PHONY: book test lab notebooks seeds lint audit bench clean
 
 book: .venv/has-book  ## Build the HTML book
 	$(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
@@ -22,6 +22,9 @@ lab: .venv/has-lab  ## Open JupyterLab on the exercises
 notebooks: .venv/has-book  ## Re-execute chapters and solutions, and regenerate the exercises
 	$(BIN)/python book/_tools/refresh.py $(NOTEBOOKS)
 	$(BIN)/vrlib release
+
+seeds: .venv/has-book  ## Run the chapters on other seeds, and list the checks that fail
+	$(BIN)/python benchmarks/other_seeds.py $(NOTEBOOKS)
 
 lint: .venv/has-lint  ## Check style and types
 	$(BIN)/ruff check .

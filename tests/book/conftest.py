@@ -65,6 +65,9 @@ def visit(tab):
     yield open_page
     # The next test meets the site as a first-time reader does.
     tab.evaluate("location.protocol == 'about:' || localStorage.clear()")
+    # A page still loading from a server that has gone would log errors in the next test.
+    if tab.url.startswith("http"):
+        tab.goto("about:blank")
     tab.unroute_all()
     tab.remove_listener("console", on_console)
     tab.remove_listener("pageerror", on_error)
