@@ -191,9 +191,10 @@ def main() -> None:
                         1e3 * points[:, 0], points[:, 1], "o-", color=colours[name], label=name
                     )
             ax.set(title=race.problem, xlabel="processor time (ms)", ylabel="true RMSE")
-            ax.legend()
     rows.append(crude_row(seeds))
     print(*rows[-1], sep=" | ")
+    lines = {line.get_label(): line for ax in panels.values() for line in ax.lines}
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=len(lines))
     figure.savefig(DOCS / "performance.png", dpi=90)
     setting = f"{seeds} seeds. {machine('QuantLib', 'QMCPy', 'PyFENG')}"
     replace_section("performance.md", "speed", f"{markdown_table(rows)}\n\n{setting}")
